@@ -1,0 +1,1 @@
+"""Integer programming with batched decision diagrams."""

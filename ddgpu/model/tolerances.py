@@ -1,0 +1,116 @@
+"""The one policy on numbers.
+
+Diagrams decide rows in int64, so a row is first scaled to whole numbers: by a power of ten where
+its coefficients are decimals, which is exact, and else by a power of two, which loses less than
+the tolerance. Objectives are scaled the same way where they can be, so that sums are exact and a
+bound can be rounded to the next value that a solution can have.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Array, owners, reduce_segments
+
+ROW = 1e-9
+"""Violation allowed in a row of integer columns, times its smallest coefficient if below 1."""
+CONTINUOUS = 1e-6
+"""Violation allowed in a row or bound with a continuous column, relative to its terms."""
+OBJECTIVE = 1e-13
+"""Improvements below this share of the objective's range are ties, unless it is decimal."""
+ROUNDING = 2.0**-50
+"""A few units in the last place of a float64."""
+INT_LIMIT = 2.0**61
+"""No scaled row may reach this in absolute value, so that int64 sums cannot overflow."""
+
+
+def decimal_scales(values: Array, starts: Array) -> Array:
+    """Per segment, the least power of ten that makes its values whole, or 0 if none does."""
+    whole = reduce_segments(np.logical_and, values == np.rint(values), starts, True)
+    scales = whole.astype(np.float64)
+    if whole.all():
+        return scales
+    owner = owners(starts)
+    pending = reduce_segments(np.maximum, np.abs(values), starts, 0.0) * ~whole
+    for power in range(1, 23):
+        # Past 14 digits every float looks like a decimal.
+        pending[pending * 10.0**power > 1e14] = 0
+        live = pending[owner] > 0
+        if not live.any():
+            break
+        scaled = values[live] * 10.0**power
+        off = np.abs(scaled - np.rint(scaled)) > ROUNDING / 2 * np.abs(scaled)
+        found = (pending > 0) & (np.bincount(owner[live][off], minlength=len(scales)) == 0)
+        scales[found] = 10.0**power
+        pending[found] = 0
+    return scales
+
+
+def row_tolerances(A: sparse.csr_array) -> Array:
+    return ROW * np.minimum(1.0, reduce_segments(np.minimum, np.abs(A.data), A.indptr, 1.0))
+
+
+def whole_rows(A: sparse.csr_array, rhs: Array, reach: Array) -> tuple[Array, Array, Array]:
+    """Scale `A x <= rhs`, for integer `|x| <= reach`, to int64.
+
+    Returns the new entries of `A`, the new right-hand sides, and which rows are whole numbers
+    too large for exact sums; those come back empty of meaning and must be refused or dropped.
+    """
+    size = abs(A) @ np.maximum(reach, 1.0)
+    scales = decimal_scales(A.data, A.indptr)
+    too_large = (scales == 1) & (size >= INT_LIMIT)
+    binary = (scales == 0) | (size * scales >= INT_LIMIT)
+    owner = owners(A.indptr)
+    slop = np.minimum(0.25, ROUNDING * np.abs(rhs) * scales)
+    if binary.any():
+        scales[binary] = np.exp2(np.minimum(np.floor(60 - np.log2(size[binary])), 1000))
+        largest = reduce_segments(np.maximum, np.abs(A.data), A.indptr, 0.0)
+        lost = np.bincount(owner, reach[A.indices], len(rhs)) / 2
+        slop[binary] = (lost + ROUNDING * (largest + np.minimum(np.abs(rhs), size)) * scales)[binary]
+    scaled = np.clip(rhs, -2 * size - 1 / scales, 2 * size) * scales
+    base = np.floor(scaled)
+    extra = np.floor(np.minimum(scaled - base + slop + row_tolerances(A) * scales, INT_LIMIT))
+    limit = np.clip(base, -2 * INT_LIMIT, 2 * INT_LIMIT).astype(np.int64) + extra.astype(np.int64)
+    return np.rint(A.data * scales[owner]).astype(np.int64), limit, too_large
+
+
+def violated_rows(
+    A: sparse.csr_array, lower: Array, upper: Array, x: Array, integer: Array
+) -> Array:
+    """Which rows the point `x` breaks. It accepts whatever `whole_rows` accepts."""
+    activity, terms = A @ x, abs(A) @ np.abs(x)
+    excess = np.maximum(lower - activity, activity - upper)
+    suspect = np.flatnonzero((excess > 0) | (terms >= 2.0**53))
+    broken = np.zeros(len(excess), bool)
+    if len(suspect) == 0:
+        return broken
+    rows, terms, excess = A[suspect], terms[suspect], excess[suspect]
+    largest = reduce_segments(np.maximum, np.abs(rows.data), rows.indptr, 0.0)
+    mixed = abs(rows) @ ~integer > 0
+    whole = ~mixed & (decimal_scales(rows.data, rows.indptr) == 1)
+    allowed = 2 * row_tolerances(rows) + 16 * ROUNDING * (terms + largest) * ~whole
+    allowed += np.where(whole, np.minimum(0.25, 2 * ROUNDING * terms), 0.0)
+    allowed[mixed] = CONTINUOUS * np.maximum(terms, largest)[mixed]
+    broken[suspect] = excess > allowed
+    for k in np.flatnonzero(whole & (terms >= 2.0**53)):
+        entries = slice(rows.indptr[k], rows.indptr[k + 1])
+        pairs = zip(rows.data[entries], x[rows.indices[entries]], strict=True)
+        exact = sum(int(a) * int(v) for a, v in pairs)
+        broken[suspect[k]] = not float(lower[suspect[k]]) <= exact <= float(upper[suspect[k]])
+    return broken
+
+
+def whole_objective(c: Array, reach: Array) -> tuple[Array, float, bool]:
+    """`(weights, unit, whole)` with `c = weights * unit`; if `whole`, all sums are exact integers."""
+    scale = decimal_scales(c, np.array([0, len(c)]))[0]
+    if scale > 0 and np.abs(c).max(initial=0) * scale < 2.0**62:
+        scaled = np.rint(c * scale).astype(np.int64)
+        divisor = max(int(np.gcd.reduce(scaled, initial=0)), 1)
+        weights = (scaled // divisor).astype(np.float64)
+        if np.abs(weights) @ reach < 2.0**53:
+            return weights, divisor / scale, True
+    sizes = np.unique(np.abs(c[c != 0]))
+    if len(sizes) == 1 and reach.sum() < 2.0**53:
+        return np.sign(c), float(sizes[0]), True
+    return c, 1.0, False
