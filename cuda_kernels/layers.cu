@@ -1,0 +1,148 @@
+// The steps of the compiler that are the same for every formulation.
+//
+// Node v has the candidates v * fan to (v + 1) * fan, one per value of its variable; a dead one has
+// value -INF. A state is `bit_words` sets followed by signed integers. In both, more is looser.
+#include "kernel.cuh"
+
+// A thread owns a node, and gives its candidates their values. rest[candidate] bounds what a
+// candidate can still gain, and is read only under a finite cutoff.
+KERNEL(advance_values,
+       (i64, fan)(const double*, value)(const double*, exact_value)(const double*, gain)
+       (const double*, rest)(const i32*, diagram)(const double*, cutoff)(i64, prunes)
+       (double*, new_value)(double*, new_exact_value)) {
+  for (i64 c = i * fan; c < (i + 1) * fan; ++c) {
+    const double reached = value[i] + gain[c];
+    const bool alive = reached > -INF && !(prunes && reached + rest[c] <= cutoff[diagram[i]]);
+    new_value[c] = alive ? reached : -INF;
+    new_exact_value[c] = alive ? exact_value[i] + gain[c] : -INF;
+  }
+}
+
+DEVICE u64 hash_state(u64 seed, const u64* state, i64 words) {
+  for (i64 w = 0; w < words; ++w) seed = mix(seed ^ state[w]) + 1;
+  return seed;
+}
+
+DEVICE bool same_state(const u64* a, const u64* b, i64 words) {
+  u64 difference = 0;
+  for (i64 w = 0; w < words; ++w) difference |= a[w] ^ b[w];
+  return !difference;
+}
+
+// A thread owns a candidate. The dead get the largest key, and nothing else does.
+KERNEL(hash_states,
+       (const u64*, states)(i64, words)(const double*, value)(const i32*, diagram)(u64*, key)) {
+  key[i] = value[i] == -INF ? ~0ULL : hash_state(mix(diagram[i] + 1), states + i * words, words) >> 1;
+}
+
+// The thread at the start of a run of equal keys owns the run. The run's first candidate leads
+// those with its state and takes their best values; one that merely collides leads itself.
+// `leader` arrives as -1, and the group values as -INF.
+KERNEL(find_leaders,
+       (const u64*, states)(i64, words)(const double*, value)(const double*, exact_value)
+       (const i32*, diagram)(const u64*, key)(const i64*, by_key)(i64, candidates)(i64*, leader)
+       (double*, group_value)(double*, group_exact_value)) {
+  const i64 head = by_key[i];
+  if (key[head] == ~0ULL || (i > 0 && key[by_key[i - 1]] == key[head])) return;
+  for (i64 p = i; p < candidates && key[by_key[p]] == key[head]; ++p) {
+    const i64 c = by_key[p];
+    const bool same =
+        diagram[c] == diagram[head] && same_state(states + c * words, states + head * words, words);
+    const i64 group = leader[c] = same ? head : c;
+    group_value[group] = larger(group_value[group], value[c]);
+    group_exact_value[group] = larger(group_exact_value[group], exact_value[c]);
+  }
+}
+
+// A thread owns a diagram, and finds the first of its entries with the largest finite value, or -1.
+KERNEL(best_entries, (const i64*, first)(const double*, value)(i64*, best)) {
+  i64 found = -1;
+  double most = -INF;
+  for (i64 v = first[i]; v < first[i + 1]; ++v)
+    if (value[v] > most) most = value[found = v];
+  best[i] = found;
+}
+
+// A thread owns a new node, made of the candidates members[begin:end]. Its source is the candidate
+// on its best exact path. A merged node takes the loosest of the states and is not exact.
+KERNEL(fold_nodes,
+       (const u64*, states)(i64, words)(i64, bit_words)(const double*, value)
+       (const double*, exact_value)(const i64*, members)(const i64*, begin)(const i64*, end)
+       (const bool*, merged)(u64*, new_states)(double*, new_value)(double*, new_exact_value)
+       (i32*, source)) {
+  i64 best = members[begin[i]];
+  double most = value[best];
+  u64* state = new_states + i * words;
+  for (i64 w = 0; w < words; ++w) state[w] = states[best * words + w];
+  for (i64 m = begin[i] + 1; m < end[i]; ++m) {
+    const i64 c = members[m];
+    most = larger(most, value[c]);
+    if (exact_value[c] > exact_value[best]) best = c;
+    if (!merged[i]) continue;
+    const u64* other = states + c * words;
+    for (i64 w = 0; w < bit_words; ++w) state[w] |= other[w];
+    for (i64 w = bit_words; w < words; ++w) state[w] = larger((i64)state[w], (i64)other[w]);
+  }
+  new_value[i] = most;
+  new_exact_value[i] = merged[i] ? -INF : exact_value[best];
+  source[i] = (i32)best;
+}
+
+// A thread owns a diagram, and climbs from node[i] of the last layer (or -1) to its root.
+// source holds all steps' sources, step k from first_source[k]. variable[step, diagram] is -1 where
+// a diagram had finished. x[diagram, variable]
+KERNEL(climb_sources,
+       (const i64*, node)(const i32*, source)(const i64*, first_source)(const i64*, fan)(i64, steps)
+       (const i64*, variable)(i64, diagrams)(const i64*, low)(i64, variables)(i64*, x)) {
+  i64 v = node[i];
+  if (v < 0) return;
+  for (i64 k = steps - 1; k >= 0; --k) {
+    const i64 c = source[first_source[k] + v], j = variable[k * diagrams + i];
+    if (j >= 0) x[i * variables + j] = low[j] + c % fan[k];
+    v = c / fan[k];
+  }
+}
+
+// A thread owns a node. `digest` has a bit wherever one of the sets has a gap, so that a state can
+// only contain another if its digest is inside the other's. `gaps` counts them.
+KERNEL(digest_states,
+       (const u64*, states)(i64, words)(i64, bit_words)(u64*, digest)(i64*, gaps)) {
+  u64 all = 0;
+  i64 count = 0;
+  for (i64 w = 0; w < bit_words; ++w) {
+    all |= ~states[i * words + w];
+    count += count_bits(~states[i * words + w]);
+  }
+  digest[i] = all;
+  gaps[i] = count;
+}
+
+DEVICE bool looser_state(const u64* a, const u64* b, i64 words, i64 bit_words) {
+  for (i64 w = 0; w < bit_words; ++w)
+    if (b[w] & ~a[w]) return false;
+  for (i64 w = bit_words; w < words; ++w)
+    if ((i64)a[w] < (i64)b[w]) return false;
+  return true;
+}
+
+// A thread owns a node of a layer sorted by falling value. It is dominated if a node with a looser
+// state is among the `reach` just before it, or among the first `reach` of the layer.
+KERNEL(find_dominated,
+       (const u64*, states)(i64, words)(i64, bit_words)(const u64*, digest)(i64, reach)
+       (bool*, dominated)) {
+  const u64 filled = ~digest[i];
+  const u64* state = states + i * words;
+  dominated[i] = true;
+  for (i64 from = 0; from < i; from += 32) {
+    if (from >= reach) from = larger(from, (i - reach) & ~31LL);
+    const i64 to = smaller(from + 32, i);
+    if (to - from == 32) {  // a loop without exits, which compiles to vector instructions
+      i64 hits = 0;
+      for (int k = 0; k < 32; ++k) hits -= (digest[from + k] & filled) == 0;
+      if (!hits) continue;
+    }
+    for (i64 v = from; v < to; ++v)
+      if (!(digest[v] & filled) && looser_state(states + v * words, state, words, bit_words)) return;
+  }
+  dominated[i] = false;
+}

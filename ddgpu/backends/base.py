@@ -1,0 +1,85 @@
+"""What the algorithms ask of a backend: arrays, kernel launches, and grouping by state."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model.arrays import Array, on_host
+
+
+class Candidates(NamedTuple):
+    """The children of a layer before equal ones are united. A dead one has value -inf."""
+
+    states: Array  # [candidate, word]
+    value: Array
+    exact_value: Array
+    first: Array  # [diagram + 1]
+
+
+class Partition(NamedTuple):
+    """Candidates grouped into the nodes of the next layer."""
+
+    target: Array  # [candidate]: its node, or -1
+    members: Array  # node v is made of members[begin[v]:end[v]], in rising order
+    begin: Array
+    end: Array
+    diagram: Array  # [node]
+    merged: Array  # [node]
+    first: Array  # [diagram + 1]
+    narrowed: Array  # [diagram]: whether the width was passed
+
+
+class Backend(ABC):
+    """Runs the kernels of `cuda_kernels/` on the arrays of the module `xp`."""
+
+    name: str
+    xp: Any = np
+    threads = 1
+
+    @abstractmethod
+    def launch(self, kernel: str, count: int, *arguments: Any) -> None:
+        """Run a kernel on the indices below `count`."""
+
+    @abstractmethod
+    def sweep(self, kernel: str, ranges: Array, *arguments: Any) -> None:
+        """Run a kernel on each `(first, last)` of a host array, one range after another."""
+
+    @abstractmethod
+    def partition(
+        self, candidates: Candidates, width: int | None, merges: bool, exempt: Array | None = None
+    ) -> Partition:
+        """Unite the candidates of a diagram that have one state, and cut back to `width`.
+
+        A group's value is its best member's. Past the width, the groups of least value (the later
+        ones on a tie) are dropped, or if `merges` become the diagram's last node; the group with
+        the best exact value is the last to be merged. Groups of `exempt` candidates always stay
+        and do not count. Nodes keep the order of their first members.
+        """
+
+    def put(self, values: Any, dtype: Any = None) -> Array:
+        """A contiguous array of this backend."""
+        return np.ascontiguousarray(on_host(values), dtype)
+
+    def get(self, array: Array) -> Array:
+        """An array of this backend, on the host."""
+        return array
+
+    def lanes(self, tasks: int, scratch_bytes: int) -> int:
+        """Over how many indices to spread tasks when each index needs its own scratch memory."""
+        return 1 if self.threads == 1 or tasks < 64 else min(tasks // 8, 16 * self.threads)
+
+    def block_bytes(self) -> int:
+        """How much memory the arrays of one step should take: on a CPU, about its cache."""
+        return self.threads << 21
+
+    def store_bytes(self) -> int:
+        """How much memory a batch may keep from step to step."""
+        return 1 << 27
+
+    def active(self) -> AbstractContextManager[Any]:
+        """The context in which this backend's arrays are made and used."""
+        return nullcontext()

@@ -1,0 +1,22 @@
+"""The `numpy` backend: each kernel's vectorised twin. It always works, and is the reference."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..model.arrays import Array
+from .sorting import SortingBackend
+from .twins import TWINS
+
+
+class NumpyBackend(SortingBackend):
+    name = "numpy"
+
+    def launch(self, kernel: str, count: int, *arguments: Any) -> None:
+        if count:
+            TWINS[kernel](slice(0, count), *arguments)
+
+    def sweep(self, kernel: str, ranges: Array, *arguments: Any) -> None:
+        for first, last in ranges.tolist():
+            if first < last:
+                TWINS[kernel](slice(first, last), *arguments)

@@ -1,0 +1,51 @@
+"""The kernel sources, as the GPU compiles them, and the parameters that they declare."""
+
+from __future__ import annotations
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+OPTIONS = ("--std=c++17", "--fmad=false")  # no fused multiply-add: every backend rounds alike
+_DTYPES = {"u64": np.uint64, "i64": np.int64, "i32": np.int32, "double": np.float64, "bool": bool}
+
+
+class Parameter(NamedTuple):
+    name: str
+    dtype: np.dtype
+    is_array: bool
+    is_written: bool
+
+
+class Kernel(NamedTuple):
+    file: str
+    parameters: tuple[Parameter, ...]
+
+
+def folder() -> Path:
+    """`cuda_kernels/`: inside an installed package, beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    inside = package / "cuda_kernels"
+    return inside if inside.is_dir() else package.parent / "cuda_kernels"
+
+
+def source(file: str) -> str:
+    """A kernel file with its header in place, so that CuPy's cache sees a change in either."""
+    header = (folder() / "kernel.cuh").read_text()
+    return (folder() / file).read_text().replace('#include "kernel.cuh"', header)
+
+
+@cache
+def kernels() -> dict[str, Kernel]:
+    found = {}
+    for path in sorted(folder().glob("*.cu")):
+        for name, text in re.findall(r"^KERNEL\((\w+),([^{]*)\) \{", path.read_text(), re.M):
+            parameters = tuple(
+                Parameter(label, np.dtype(_DTYPES[kind]), bool(star), bool(star and not const))
+                for const, kind, star, label in re.findall(r"\((const )?(\w+)(\*?), (\w+)\)", text)
+            )
+            found[name] = Kernel(path.name, parameters)
+    return found

@@ -1,0 +1,135 @@
+"""Twins of `layers.cu`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.arrays import Array, offsets, owners, reduce_segments, spans
+from ...model.bits import mix
+
+__all__ = [
+    "advance_values",
+    "best_entries",
+    "climb_sources",
+    "digest_states",
+    "find_dominated",
+    "find_leaders",
+    "fold_nodes",
+    "hash_states",
+]
+_DEAD = ~np.uint64(0)
+
+
+def advance_values(
+    at: slice, fan: int, value: Array, exact_value: Array, gain: Array, rest: Array,
+    diagram: Array, cutoff: Array, prunes: int, new_value: Array, new_exact_value: Array,
+) -> None:  # fmt: skip
+    np.add(value.repeat(fan), gain, out=new_value)
+    np.add(exact_value.repeat(fan), gain, out=new_exact_value)
+    if prunes:
+        with np.errstate(invalid="ignore"):
+            pruned = new_value + rest <= cutoff[diagram].repeat(fan)
+        new_value[pruned] = new_exact_value[pruned] = -np.inf
+
+
+def hash_states(
+    at: slice, states: Array, words: int, value: Array, diagram: Array, key: Array
+) -> None:
+    seed = mix(diagram.astype(np.uint64) + np.uint64(1))
+    for word in states.T:
+        seed = mix(seed ^ word) + np.uint64(1)
+    key[:] = np.where(value == -np.inf, _DEAD, seed >> np.uint64(1))
+
+
+def find_leaders(
+    at: slice, states: Array, words: int, value: Array, exact_value: Array, diagram: Array,
+    key: Array, by_key: Array, candidates: int, leader: Array, group_value: Array,
+    group_exact_value: Array,
+) -> None:  # fmt: skip
+    live = by_key[: np.count_nonzero(key != _DEAD)]
+    keys = key[live]
+    later = np.flatnonzero(keys[1:] == keys[:-1]) + 1
+    position = np.arange(len(live))
+    position[later] = 0
+    twin, head = live[later], live[np.maximum.accumulate(position)[later]]
+    same = (diagram[twin] == diagram[head]) & (states[twin] == states[head]).all(axis=1)
+    twin, head = twin[same], head[same]
+    leader[live] = live
+    leader[twin] = head
+    for group, own in ((group_value, value), (group_exact_value, exact_value)):
+        group[live] = own[live]
+        group[twin] = -np.inf
+        np.maximum.at(group, head, own[twin])
+
+
+def best_entries(at: slice, first: Array, value: Array, best: Array) -> None:
+    most = reduce_segments(np.maximum, value, first, -np.inf)
+    place = np.where(value == most[owners(first)], np.arange(len(value)), len(value))
+    best[:] = np.where(most > -np.inf, reduce_segments(np.minimum, place, first, -1), -1)
+
+
+def fold_nodes(
+    at: slice, states: Array, words: int, bit_words: int, value: Array, exact_value: Array,
+    members: Array, begin: Array, end: Array, merged: Array, new_states: Array, new_value: Array,
+    new_exact_value: Array, source: Array,
+) -> None:  # fmt: skip
+    source[:] = members[begin]
+    states.take(source, axis=0, out=new_states)
+    new_value[:] = value[source]
+    several = np.flatnonzero(end - begin > 1)
+    if len(several):
+        owner, place = spans(begin[several], end[several])
+        inside, starts = members[place], offsets((end - begin)[several])[:-1]
+        new_value[several] = np.maximum.reduceat(value[inside], starts)
+        exact = exact_value[inside]
+        best = exact == np.maximum.reduceat(exact, starts)[owner]
+        source[several] = np.minimum.reduceat(np.where(best, inside, len(value)), starts)
+    new_exact_value[:] = np.where(merged, -np.inf, exact_value[source])
+    if merged.any():
+        parts = states[members[spans(begin[merged], end[merged])[1]]]
+        starts = offsets((end - begin)[merged])[:-1]
+        new_states[merged, :bit_words] = np.bitwise_or.reduceat(parts[:, :bit_words], starts)
+        numbers = parts.view(np.int64)[:, bit_words:]
+        new_states.view(np.int64)[merged, bit_words:] = np.maximum.reduceat(numbers, starts)
+
+
+def climb_sources(
+    at: slice, node: Array, source: Array, first_source: Array, fan: Array, steps: int,
+    variable: Array, diagrams: int, low: Array, variables: int, x: Array,
+) -> None:  # fmt: skip
+    found = np.flatnonzero(node >= 0)
+    node = node[found]
+    for k in reversed(range(steps)):
+        node, offset = np.divmod(source[first_source[k] + node], fan[k])
+        j = variable[k, found]
+        x[found[j >= 0], j[j >= 0]] = (low[j] + offset)[j >= 0]
+
+
+def digest_states(
+    at: slice, states: Array, words: int, bit_words: int, digest: Array, gaps: Array
+) -> None:
+    missing = ~states[:, :bit_words]
+    digest[:] = np.bitwise_or.reduce(missing, axis=1)
+    gaps[:] = np.bitwise_count(missing).sum(axis=1)
+
+
+def find_dominated(
+    at: slice, states: Array, words: int, bit_words: int, digest: Array, reach: int,
+    dominated: Array,
+) -> None:  # fmt: skip
+    dominated[:] = False
+    numbers, leading = states.view(np.int64), -(-reach // 32) * 32
+    for start in range(0, at.stop, 128):
+        node = np.arange(start, min(start + 128, at.stop))
+        near = max(leading, (start - reach) & ~31)
+        other = np.concatenate([np.arange(min(leading, node[-1])), np.arange(near, node[-1])])
+        v, u = np.nonzero(digest[other] & ~digest[node, None] == 0)
+        v, u = node[v], other[u]
+        looser = (u < v) & ((u < leading) | (u >= (v - reach) & ~31))
+        for w in range(words):
+            v, u = v[looser], u[looser]
+            if w < bit_words:
+                looser = states[v, w] & ~states[u, w] == 0
+            else:
+                looser = numbers[u, w] >= numbers[v, w]
+        dominated[v[looser]] = True

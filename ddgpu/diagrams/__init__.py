@@ -1,0 +1,1 @@
+"""The batched compiler, and what can be done with a compiled diagram."""
