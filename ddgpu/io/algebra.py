@@ -1,0 +1,129 @@
+"""The sums of terms that LP and OPB files are made of.
+
+A `Phrase` is a run of tokens with its signs folded in: each `+` and `-` is removed and becomes a
+property of the number or name that follows it. Grammar is then a matter of neighbouring kinds.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Array
+from .draft import EQUAL, GREATER, LESS
+from .tokens import Tokens
+
+NONE, NAME, NUMBER, PLUS, MINUS, COMPARISON, COLON, TIMES, SEMICOLON, OTHER = range(10)
+NUMBER_PATTERN = rb"(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?\d++)?"
+COMPARISONS = {b"<": LESS, b"<=": LESS, b"=<": LESS, b"=": EQUAL, b"==": EQUAL}
+COMPARISONS |= {b">": GREATER, b">=": GREATER, b"=>": GREATER}
+
+_KINDS = np.full(256, NAME, np.int8)
+for _characters, _kind in (
+    (b"0123456789.", NUMBER),
+    (b"+", PLUS),
+    (b"-", MINUS),
+    (b"<>=", COMPARISON),
+    (b":", COLON),
+    (b"*", TIMES),
+    (b";", SEMICOLON),
+    (b"[]^,/", OTHER),
+):
+    _KINDS[list(_characters)] = _kind
+_TYPOGRAPHY = {"\u2212": b"-", "\u2013": b"-", "\u2264": b"<=", "\u2265": b">="}
+
+
+def plain_operators(data: bytes) -> bytes:
+    """Replace the minus signs and comparisons of a word processor."""
+    if not data.isascii():
+        for character, operator in _TYPOGRAPHY.items():
+            data = data.replace(character.encode(), operator)
+    return data
+
+
+def token_kinds(tokens: Tokens) -> Array:
+    return _KINDS[tokens.initials][tokens.ids]
+
+
+def shifted(values: Array, by: int) -> Array:
+    """`values[i + by]` for each `i`, and zero past the ends."""
+    result = np.zeros_like(values)
+    if by > 0:
+        result[:-by] = values[by:]
+    else:
+        result[-by:] = values[:by]
+    return result
+
+
+@dataclass(frozen=True)
+class Phrase:
+    """`sign` is -1, 1, or 0 where none is written; `fresh` marks the first item of a line."""
+
+    tokens: Tokens
+    at: Array
+    kind: Array
+    sign: Array
+    fresh: Array
+
+    @classmethod
+    def fold(cls, tokens: Tokens, kinds: Array, at: Array) -> Phrase:
+        kind = kinds[at]
+        is_sign = (kind == PLUS) | (kind == MINUS)
+        following = shifted(kind, 1)
+        dangling = is_sign & ((following == NONE) | (following > MINUS))
+        tokens.reject(at[dangling], "expected a number or a name after {}")
+        kept = np.flatnonzero(~is_sign)
+        start = shifted(kept + 1, -1)
+        odd = np.logical_xor.accumulate(kind == MINUS)[kept]
+        sign = np.where(odd ^ shifted(odd, -1), np.int8(-1), (kept > start).astype(np.int8))
+        fresh = tokens.line[at[start]] != shifted(tokens.line[at[kept]], -1)
+        return cls(tokens, at[kept], kind[kept], sign, fresh)
+
+    def __getitem__(self, chosen: Array | slice) -> Phrase:
+        parts = (self.at, self.kind, self.sign, self.fresh)
+        return Phrase(self.tokens, *(part[chosen] for part in parts))
+
+    def __len__(self) -> int:
+        return len(self.at)
+
+    def reject(self, bad: Array, cause: str) -> None:
+        self.tokens.reject(self.at[bad], cause)
+
+    def signed(self, chosen: Array, values: Array) -> Array:
+        return np.where(self.sign[chosen] < 0, -values, values)
+
+    def senses(self, chosen: Array) -> Array:
+        senses = self.tokens.codes(self.at[chosen], COMPARISONS)
+        self.tokens.reject(self.at[chosen][senses == 0], "unknown comparison {}")
+        return senses
+
+    def without_times(self, product: str) -> Phrase:
+        """Drop the `*` of `2 * x`, and refuse that of `x * y` as a `product`."""
+        times = self.kind == TIMES
+        if not times.any():
+            return self
+        before, after = shifted(self.kind, -1), shifted(self.kind, 1)
+        if (between := times & (before == NAME) & (after == NAME)).any():
+            raise self.tokens.refusal(self.at[between][0], product)
+        misplaced = (before != NUMBER) | (after != NAME) | (shifted(self.sign, 1) != 0)
+        self.reject(times & misplaced, "{} must stand between a number and a name")
+        return self[~times]
+
+    def terms(self, owner: Array) -> tuple[Array, Array, Array]:
+        """Read the phrase as sums; `owner` says which sum each item belongs to.
+
+        Returns, for each term, its last item, its value, and whether it is a constant.
+        """
+        self.reject((self.kind != NAME) & (self.kind != NUMBER), "unexpected {} in a sum")
+        continues = np.zeros(len(self), bool)
+        continues[1:] = owner[1:] == owner[:-1]
+        number = self.kind == NUMBER
+        bare = continues & (self.sign == 0)
+        scaled = bare & ~number & shifted(number, -1)
+        self.reject(bare & ~scaled, "expected +, - or a comparison before {}")
+        values = np.ones(len(self))
+        values[number] = self.tokens.numbers(self.at[number])
+        values[self.sign < 0] *= -1
+        last = np.flatnonzero(~shifted(scaled, 1))
+        return last, values[last - scaled[last]], number[last]

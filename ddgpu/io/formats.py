@@ -1,0 +1,96 @@
+"""Which format a file has, and the parser for it."""
+
+from __future__ import annotations
+
+import os
+import re
+
+from ..model import PROBLEMS, InputError, Model
+from ..model.arrays import one_of
+from . import graphs
+from .files import COMPRESSIONS, FilePath, Source, as_text, load, path_text
+from .lp import read_lp
+from .mps import read_mps
+from .opb import read_opb
+
+_MODEL_READERS = {"mps": read_mps, "lp": read_lp, "opb": read_opb}
+_GRAPH_READERS = {
+    "dimacs": graphs.read_dimacs,
+    "dimacs-binary": graphs.read_dimacs_binary,
+    "pace": graphs.read_dimacs,
+    "metis": graphs.read_metis,
+    "matrix-market": graphs.read_matrix_market,
+}
+FORMATS = (*_MODEL_READERS, *_GRAPH_READERS)
+
+_EXTENSIONS = {
+    "mps": ".mps .fmps .qps",
+    "lp": ".lp",
+    "opb": ".opb .pb .wbo",
+    "dimacs": ".clq .col .mis .dimacs .wclq",
+    "dimacs-binary": ".b",
+    "pace": ".gr",
+    "metis": ".graph .metis",
+    "matrix-market": ".mtx .mm",
+    "edge-list": ".csv .tsv .edges .edgelist .el",
+}
+_SIGNATURES = {
+    "matrix-market": rb"\A\s*+%%?matrixmarket",
+    "mps": rb"^[ \t]*+rows[ \t]*+$",
+    "opb": rb"\A\s*+\*[ \t]*+#variable=|^[ \t]*+(min|max):.*;[ \t]*+$|=[-+ \t]*+\d++[ \t]*+;[ \t]*+$",
+    "lp": rb"\A(\s|\\.*+)*+(max|min)(imi[sz]e|imum)?\s",
+    "dimacs": rb"^[ \t]*+p[ \t]++[a-z]++[ \t]++\d++[ \t]++\d++[ \t]*+$",
+}
+
+
+def read(path: FilePath, *, problem: str | None = None, format: str | None = None) -> Model:
+    """Read a model or a graph from a file, or from standard input if `path` is "-".
+
+    A graph needs `problem`: "clique", "independent-set" or "vertex-cover". `format` is one of
+    `FORMATS`; without it the extension decides, and then the content.
+    """
+    path = path_text(path)
+    if problem is not None:
+        one_of("problem", problem, PROBLEMS)
+    format = _by_extension(path) if format is None else one_of("format", format, FORMATS)
+    source = load(path)
+    if format in (None, "dimacs") and graphs.BINARY_START.match(source.data):
+        format = "dimacs-binary"
+    if format != "dimacs-binary":
+        source = as_text(source)
+    format = format or _by_content(source, _extension(path))
+    if format in _MODEL_READERS:
+        if problem is not None:
+            raise InputError(
+                f"{source.name}: a problem is given only with a graph, "
+                f"and this is a model in {format.upper()} format"
+            )
+        return _MODEL_READERS[format](source)
+    if problem is None:
+        raise InputError(
+            f"{source.name}: a graph needs a problem (--problem): one of {', '.join(PROBLEMS)}"
+        )
+    return _GRAPH_READERS[format](source, problem)
+
+
+def _extension(path: str) -> str:
+    stem, extension = os.path.splitext(path.lower())
+    return os.path.splitext(stem)[1] if extension in COMPRESSIONS else extension
+
+
+def _by_extension(path: str) -> str | None:
+    extension = _extension(path)
+    return next((name for name, known in _EXTENSIONS.items() if extension in known.split()), None)
+
+
+def _by_content(source: Source, extension: str) -> str:
+    start = source.data[: 2**16]
+    for name, signature in _SIGNATURES.items():
+        if re.search(signature, start, re.IGNORECASE | re.MULTILINE):
+            return name
+    if extension == ".txt":
+        return "edge-list"
+    raise InputError(
+        f"{source.name}: neither its name nor its content tells the format: "
+        f"give one (--format) of {', '.join(FORMATS)}"
+    )

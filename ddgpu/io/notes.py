@@ -1,0 +1,87 @@
+"""What MPS and LP cannot say, kept in comments that other readers skip.
+
+A name that the format cannot hold is written as a plain stand-in, and a row whose two sides it
+cannot hold as two rows. Comments of the form `ddgpu KIND NAME "JSON text"` undo both on reading:
+`column` and `row` give a stand-in's true name, piece by piece, and `upper` names the row that
+holds the upper side of row NAME.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ..model import InputError, Model
+from .files import Source
+
+_NOTE = re.compile(rb'\n[*\\] ddgpu (column|row|upper) (\S+) (".*")')
+_PIECE = 16  # characters per comment: escaped, they stay within the shortest line limit
+
+
+def unused(name: str, taken: set[str], hint: int = 0) -> str:
+    """`name`, numbered from `hint` if it is taken. The result is added to `taken`."""
+    candidate = name
+    while candidate in taken:
+        candidate, hint = f"{name}_{hint}", hint + 1
+    taken.add(candidate)
+    return candidate
+
+
+def stand_ins(names: Sequence[str], fits: Callable[[str], object]) -> list[str]:
+    """Distinct names that all fit. Those that fit already are kept."""
+    result, taken = list(names), set(names)
+    for k, name in enumerate(names):
+        if not fits(name):
+            plain = re.sub(r"[^A-Za-z0-9_]", "_", name[:100])
+            result[k] = unused(plain if fits(plain) else "_" + plain, taken, k)
+    return result
+
+
+def note(kind: str, name: str, text: str) -> str:
+    return f"ddgpu {kind} {name} {json.dumps(text)}"
+
+
+def name_notes(kind: str, written: Sequence[str], names: Sequence[str]) -> Iterator[str]:
+    for stand_in, name in zip(written, names, strict=True):
+        if stand_in != name:
+            for start in range(0, max(len(name), 1), _PIECE):
+                yield note(kind, stand_in, name[start : start + _PIECE])
+
+
+def restore(model: Model, source: Source) -> Model:
+    """The model as it was before writing. Notes on names that are gone have no effect."""
+    notes: dict[bytes, dict[str, list[str]]] = {b"column": {}, b"row": {}, b"upper": {}}
+    for match in _NOTE.finditer(source.data):
+        try:
+            text = json.loads(match[3].decode())
+        except ValueError:
+            raise source.error(source.line_at(match.end()), "a ddgpu comment is damaged") from None
+        notes[match[1]].setdefault(match[2].decode(), []).append(text)
+    if not any(notes.values()):
+        return model
+    A, lower, upper = model.A, model.row_lower, model.row_upper.copy()
+    row = {name: i for i, name in enumerate(model.row_names)}
+    keep = np.ones(len(row), bool)
+    pairs = [(row[a], row[b[0]]) for a, b in notes[b"upper"].items() if a in row and b[0] in row]
+    if pairs:
+        low, high = np.array(pairs).T
+        # A pair that was edited apart stays two rows.
+        twins = np.diff((A[low] != A[high]).indptr) == 0
+        twins &= (upper[low] == np.inf) & (lower[high] == -np.inf)
+        twins &= (np.bincount(np.r_[low, high])[[low, high]] == 1).all(axis=0)
+        upper[low[twins]] = upper[high[twins]]
+        keep[high[twins]] = False
+    rows = [name for name, kept in zip(model.row_names, keep, strict=True) if kept]
+    try:
+        return model._replace(
+            A=A[keep],
+            row_lower=lower[keep],
+            row_upper=upper[keep],
+            names=["".join(notes[b"column"].get(name, [name])) for name in model.names],
+            row_names=["".join(notes[b"row"].get(name, [name])) for name in rows],
+        )
+    except InputError as error:
+        raise InputError(f"{source.name}: with its ddgpu comments, {error}") from None
