@@ -1,4 +1,4 @@
-"""Which format a file has, and the parser for it."""
+"""Which format a file has, and the parser or the writer for it."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ import re
 
 from ..model import PROBLEMS, InputError, Model
 from ..model.arrays import one_of
-from . import graphs
-from .files import COMPRESSIONS, FilePath, Source, as_text, load, path_text
+from ..model.model import checked_model
+from . import graphs, writers
+from .edge_list import read_edge_list
+from .files import COMPRESSIONS, FilePath, Source, as_text, load, path_text, save, shown
 from .lp import read_lp
 from .mps import read_mps
 from .opb import read_opb
@@ -20,7 +22,9 @@ _GRAPH_READERS = {
     "pace": graphs.read_dimacs,
     "metis": graphs.read_metis,
     "matrix-market": graphs.read_matrix_market,
+    "edge-list": read_edge_list,
 }
+_WRITERS = {"mps": writers.mps_lines, "lp": writers.lp_lines, "dimacs": writers.dimacs_lines}
 FORMATS = (*_MODEL_READERS, *_GRAPH_READERS)
 
 _EXTENSIONS = {
@@ -71,6 +75,23 @@ def read(path: FilePath, *, problem: str | None = None, format: str | None = Non
             f"{source.name}: a graph needs a problem (--problem): one of {', '.join(PROBLEMS)}"
         )
     return _GRAPH_READERS[format](source, problem)
+
+
+def write(model: Model, path: FilePath, *, format: str | None = None) -> None:
+    """Write a model as "mps" or "lp", or a graph also as "dimacs"; "-" is standard output.
+
+    Without `format` the extension decides. A further `.gz`, `.bz2` or `.xz` compresses the file.
+    It is replaced in one step, so a failure leaves the old one as it was.
+    """
+    checked_model(model)
+    path = path_text(path)
+    format = _by_extension(path) if format is None else one_of("format", format, _WRITERS)
+    if format not in _WRITERS:
+        raise InputError(
+            f"{shown(path)}: cannot tell which format to write: end the name in .mps, .lp or "
+            f".clq, or give one of {', '.join(_WRITERS)}"
+        )
+    save(path, writers.in_blocks(_WRITERS[format](model)))
 
 
 def _extension(path: str) -> str:

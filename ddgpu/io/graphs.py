@@ -14,6 +14,7 @@ import numpy as np
 from ..model import GraphModel, UnsupportedError, limits
 from ..model.arrays import Array, offsets, spans
 from .files import Source, as_text
+from .notes import vertex_names
 from .tokens import Tokens
 
 BINARY_START = re.compile(rb"[ \t]*(\d{1,9})[ \t]*\r?\n(?=[cp]\s)")
@@ -22,8 +23,12 @@ _LINE_TYPES = {b"p": _PROBLEM, b"e": _EDGE, b"a": _EDGE, b"n": _WEIGHT, b"v": _W
 _NOT_GRAPHS = (b"cnf", b"wcnf", b"sat", b"hs", b"min", b"max", b"asn")
 
 
+def _labels(n: int) -> list[str]:
+    return list(map(str, range(1, n + 1)))
+
+
 def _graph(problem: str, n: int, tails: Array, heads: Array, weights: Any = 1.0) -> GraphModel:
-    return GraphModel(problem, n, tails, heads, weights, list(map(str, range(1, n + 1))))
+    return GraphModel(problem, n, tails, heads, weights, _labels(n))
 
 
 def _lines(t: Tokens, comment_marks: bytes) -> tuple[Array, Array]:
@@ -87,7 +92,7 @@ def _dimacs(t: Tokens) -> tuple[int, int, int, Array, Array]:
 def read_dimacs(source: Source, problem: str) -> GraphModel:
     """DIMACS text, and PACE, which leaves out the `e` before each edge."""
     line, n, m, ends, weights = _dimacs(Tokens(source))
-    graph = _graph(problem, n, ends[0], ends[1], weights)
+    graph = GraphModel(problem, n, ends[0], ends[1], weights, vertex_names(source, _labels(n)))
     _check_edges(source, line, m, graph, ends)
     return graph
 

@@ -231,7 +231,9 @@ def _row_names(count: int, rows: list[int], labels: list[str]) -> list[str]:
     owner = dict(zip(reversed(labels), reversed(rows), strict=True))
     given = dict(zip(rows, labels, strict=True))
     wanted = (given.get(i) or f"r{i}" for i in range(count))
-    return [name if owner.get(name) == i else unused(name, taken, i) for i, name in enumerate(wanted)]
+    return [
+        name if owner.get(name) == i else unused(name, taken, i) for i, name in enumerate(wanted)
+    ]
 
 
 def _bounds(p: Phrase) -> tuple[Array, Array, Array, Array]:

@@ -1,4 +1,4 @@
-"""What MPS and LP cannot say, kept in comments that other readers skip.
+"""What MPS, LP and DIMACS cannot say, kept in comments that other readers skip.
 
 A name that the format cannot hold is written as a plain stand-in, and a row whose two sides it
 cannot hold as two rows. Comments of the form `ddgpu KIND NAME "JSON text"` undo both on reading:
@@ -14,10 +14,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..model import InputError, Model
+from ..model import Model
 from .files import Source
 
-_NOTE = re.compile(rb'\n[*\\] ddgpu (column|row|upper) (\S+) (".*")')
+_NOTE = re.compile(rb'\n[*\\c] ddgpu (column|row|upper) (\S+) (".*")')
 _PIECE = 16  # characters per comment: escaped, they stay within the shortest line limit
 
 
@@ -51,8 +51,7 @@ def name_notes(kind: str, written: Sequence[str], names: Sequence[str]) -> Itera
                 yield note(kind, stand_in, name[start : start + _PIECE])
 
 
-def restore(model: Model, source: Source) -> Model:
-    """The model as it was before writing. Notes on names that are gone have no effect."""
+def _read(source: Source) -> dict[bytes, dict[str, list[str]]]:
     notes: dict[bytes, dict[str, list[str]]] = {b"column": {}, b"row": {}, b"upper": {}}
     for match in _NOTE.finditer(source.data):
         try:
@@ -60,6 +59,25 @@ def restore(model: Model, source: Source) -> Model:
         except ValueError:
             raise source.error(source.line_at(match.end()), "a ddgpu comment is damaged") from None
         notes[match[1]].setdefault(match[2].decode(), []).append(text)
+    return notes
+
+
+def _true_names(source: Source, names: Sequence[str], pieces: dict[str, list[str]]) -> list[str]:
+    true = ["".join(pieces.get(name, [name])) for name in names]
+    if len(set(true)) < len(true):
+        line = source.line_at(source.data.index(b" ddgpu "))
+        raise source.error(line, "the ddgpu comments give one name twice")
+    return true
+
+
+def vertex_names(source: Source, labels: list[str]) -> list[str]:
+    pieces = _read(source)[b"column"]
+    return _true_names(source, labels, pieces) if pieces else labels
+
+
+def restore(model: Model, source: Source) -> Model:
+    """The model as it was before writing. Notes on names that are gone have no effect."""
+    notes = _read(source)
     if not any(notes.values()):
         return model
     A, lower, upper = model.A, model.row_lower, model.row_upper.copy()
@@ -75,13 +93,10 @@ def restore(model: Model, source: Source) -> Model:
         upper[low[twins]] = upper[high[twins]]
         keep[high[twins]] = False
     rows = [name for name, kept in zip(model.row_names, keep, strict=True) if kept]
-    try:
-        return model._replace(
-            A=A[keep],
-            row_lower=lower[keep],
-            row_upper=upper[keep],
-            names=["".join(notes[b"column"].get(name, [name])) for name in model.names],
-            row_names=["".join(notes[b"row"].get(name, [name])) for name in rows],
-        )
-    except InputError as error:
-        raise InputError(f"{source.name}: with its ddgpu comments, {error}") from None
+    return model._replace(
+        A=A[keep],
+        row_lower=lower[keep],
+        row_upper=upper[keep],
+        names=_true_names(source, model.names, notes[b"column"]),
+        row_names=_true_names(source, rows, notes[b"row"]),
+    )

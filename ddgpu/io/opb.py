@@ -23,7 +23,9 @@ from .draft import Draft
 from .files import Source
 from .tokens import Tokens
 
-_TOKEN = re.compile(rb"[-+;\n]|[^-+\s\d.<>=:*^\[\],;/][^-+\s<>=:*;~]*+|" + NUMBER_PATTERN + rb"|[<>=]++|\S")
+_TOKEN = re.compile(
+    rb"[-+;\n]|[^-+\s\d.<>=:*^\[\],;/][^-+\s<>=:*;~]*+|" + NUMBER_PATTERN + rb"|[<>=]++|\S"
+)
 _COMMENT = re.compile(rb"\n[ \t]*+\*.*")
 _HEADER = re.compile(rb"\s*+\*[ \t]*+#variable=\s*+(\d{1,18})\s++#constraint=\s*+(\d{1,18})", re.I)
 _PRODUCTS = "products of variables"
