@@ -48,3 +48,17 @@ def diagram_of(
     graph = with_long_arcs(graph) if long_arcs else graph
     maximize = True if model is None else model.maximize
     return Diagram(reduced(graph) if reduce else graph, kind, model, maximize, is_local)
+
+
+def random_case(seed, backend):
+    """A generator, a small box, some of its points, and their diagram in a random style."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(1, 6))
+    low = rng.choice([-2, -1, 0, 0, 0, 1], n)
+    high = low + rng.choice([0, 1, 1, 2, 2], n)
+    everything = box(low, high)
+    chosen = rng.random(len(everything)) < rng.choice([0.1, 0.5, 0.9])
+    chosen[rng.integers(len(chosen))] = True
+    style = {"order": rng.permutation(n), "long_arcs": seed % 2, "reduce": seed % 3}
+    points = everything[chosen]
+    return rng, everything, points, diagram_of(points, backend, low=low, high=high, **style)
