@@ -15,7 +15,6 @@ from .draft import EQUAL, GREATER, LESS
 from .tokens import Tokens
 
 NONE, NAME, NUMBER, PLUS, MINUS, COMPARISON, COLON, TIMES, SEMICOLON, OTHER = range(10)
-NUMBER_PATTERN = rb"(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?\d++)?"
 COMPARISONS = {b"<": LESS, b"<=": LESS, b"=<": LESS, b"=": EQUAL, b"==": EQUAL}
 COMPARISONS |= {b">": GREATER, b">=": GREATER, b"=>": GREATER}
 
@@ -43,7 +42,9 @@ def plain_operators(data: bytes) -> bytes:
 
 
 def token_kinds(tokens: Tokens) -> Array:
-    return _KINDS[tokens.initials][tokens.ids]
+    kinds = _KINDS[tokens.initials]
+    kinds[tokens.word_codes(dict.fromkeys((b"inf", b"infinity", b"nan"), 1)) > 0] = NUMBER
+    return kinds[tokens.ids]
 
 
 def shifted(values: Array, by: int) -> Array:
@@ -77,7 +78,7 @@ class Phrase:
         start = shifted(kept + 1, -1)
         odd = np.logical_xor.accumulate(kind == MINUS)[kept]
         sign = np.where(odd ^ shifted(odd, -1), np.int8(-1), (kept > start).astype(np.int8))
-        fresh = tokens.line[at[start]] != shifted(tokens.line[at[kept]], -1)
+        fresh = tokens.opens_line[at][start]
         return cls(tokens, at[kept], kind[kept], sign, fresh)
 
     def __getitem__(self, chosen: Array | slice) -> Phrase:

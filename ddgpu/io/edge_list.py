@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import csv
 import re
+import unicodedata
 from collections import Counter
+from decimal import Decimal
 from itertools import chain
 
 import numpy as np
@@ -25,7 +27,8 @@ _ENDS = re.compile(
 )
 _SHORT_HEADERS = (["u", "v"], ["i", "j"], ["v1", "v2"])
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
-_WHOLE = re.compile(r"([-+]?\d{1,18})(\.0*)?")
+_WHOLE = re.compile(r"[-+]?\d{1,40}(\.0*)?|\d(\.\d{1,20})?[eE]\+\d\d?")
+_NO_NAME = re.compile(r"nan|-?inf|#?n/a|null|#[a-z/0]+[!?]|\d+( +\d+)+")
 _NETWORKX_DATA = re.compile(r"[ \t,;]\{('[^\n]*)?\}$", re.MULTILINE)
 _SAMPLE = 1000
 
@@ -36,13 +39,17 @@ def read_edge_list(source: Source, problem: str) -> GraphModel:
     source.check_size(source.last_line, len(rows), "edges", limits.MAX_NONZEROS)
     for line, cells in rows:
         if len(cells) <= max(columns) or not (cells[columns[0]] and cells[columns[1]]):
-            raise source.error(line, f"expected two vertices, found {quoted(' '.join(cells))}")
+            found = quoted(" ".join(filter(None, cells)))
+            raise source.error(line, f"expected the two vertices of an edge, found {found}")
     ends = [cells[k] for _, cells in rows for k in columns]
     uses = Counter(ends)
     if not has_header:
         _check_headless(source, rows, uses, delimited)
     source.check_size(source.last_line, len(uses), "vertices", limits.MAX_VARIABLES)
-    names = _in_order(source, rows, list(uses))
+    names = list(uses)
+    _check_names(source, rows, names)
+    if all(map(_WHOLE.fullmatch, names)):
+        names.sort(key=Decimal)
     number = {name: j for j, name in enumerate(names)}
     pairs = np.fromiter(map(number.__getitem__, ends), np.int32, len(ends))
     return GraphModel(problem, len(names), pairs[::2], pairs[1::2], names=names)
@@ -55,12 +62,12 @@ def _delimiter(lines: list[str]) -> str:
     sample = [re.sub(r'"[^"]*"', "x", line).strip(" \t,;") for line in lines[:_SAMPLE]]
     sample = [re.sub(r"\s*([,;])\s*", r"\1", x) for x in sample if x and x[0] not in "#%"]
     best = max("\t;|,", key=lambda mark: sum(mark in line for line in sample))
-    return best if 2 * sum(best in line for line in sample) >= max(len(sample), 1) else " "
+    return best if 2 * sum(best in line for line in sample) >= len(sample) + (best == "\t") else " "
 
 
 def _rows(source: Source) -> tuple[list[_Row], bool]:
     """The lines that hold cells, and whether anything but blanks separates those."""
-    lines = _NETWORKX_DATA.sub("", source.data.decode()).split("\n")
+    lines = _NETWORKX_DATA.sub("", unicodedata.normalize("NFC", source.data.decode())).split("\n")
     delimiter = _delimiter(lines)
     if delimiter != "\t":
         lines = [line.replace("\t", " ") for line in lines]
@@ -68,9 +75,10 @@ def _rows(source: Source) -> tuple[list[_Row], bool]:
         lines[k] = line = line.strip(" ")
         if line.startswith(("#", "%")):
             tagged = re.match(rf"[#%]\w[^\s,;]*{re.escape(delimiter)}[^\s,;]+$", line)
-            if tagged and not any(_ENDS.fullmatch(w) for w in re.findall(r"\w+", line.lower())):
-                if delimiter != " " or line[0] in line[1:]:
-                    raise source.error(k + 1, "a comment or an edge? Quote a name that starts so")
+            header = any(map(_ENDS.fullmatch, re.findall(r"\w+", line.lower())))
+            if tagged and not header and (delimiter != " " or line[0] in line[1:]):
+                cause = f"this line may be a comment, or an edge: quote a name with {line[0]}"
+                raise source.error(k + 1, cause + ", or put a blank after it in a comment")
             lines[k] = ""
     # Blanks may pad a quoted cell.
     padded = re.compile(rf'" +(?={re.escape(delimiter)})')
@@ -103,9 +111,11 @@ def _below_header(source: Source, rows: list[_Row]) -> tuple[list[_Row], list[in
             columns = ends if len(ends) == 2 else [0, 1]
             labels = {cells[j] for j in columns}
             # "start,end" or "node1,node2" is an edge if its vertices come again.
-            if any(row != cells and not labels.isdisjoint(row) for _, row in below):
-                if words[:2] not in (["from", "to"], ["source", "target"]):
-                    break
+            recurs = any(row != cells and not labels.isdisjoint(row) for _, row in below)
+            if recurs and words[:2] not in (["from", "to"], ["source", "target"]):
+                break
+            if "weight" in [words[j] for j in columns]:
+                raise source.error(line, "expected two columns of vertices before the weights")
             if not below:
                 raise source.error(line, "the file holds a header and no edges")
             for line, row in below:
@@ -149,18 +159,15 @@ def _check_headless(source: Source, rows: list[_Row], uses: Counter[str], delimi
             raise source.error(start, f"this line may be a header, or an edge: {fix}")
 
 
-def _in_order(source: Source, rows: list[_Row], names: list[str]) -> list[str]:
-    """Numbered vertices in the order of their numbers, and others as they first appear."""
-    spelled: dict[int, str] = {}
-    faults = {}
+def _check_names(source: Source, rows: list[_Row], names: list[str]) -> None:
+    """Refuse a missing value, and two spellings of what may be one vertex, unless quoted."""
+    literal = set(re.findall(r'"([^"]*)"', source.data.decode()))
+    spellings: dict[str | Decimal, str] = {}
     for name in names:
-        if whole := _WHOLE.fullmatch(name):
-            twin = spelled.setdefault(int(whole[1]), name)
-            if twin != name:
-                faults[name] = f"may or may not be vertex {quoted(twin)}: spell it one way"
-        elif name in ("nan", "NaN", "NAN", "#N/A") or re.fullmatch(r"\d+( +\d+)+", name):
-            faults[name] = "is not a vertex's name"
-    for name, cause in faults.items():
-        line = next(line for line, cells in rows if name in cells)
-        raise source.error(line, f"{quoted(name)} {cause}")
-    return [spelled[k] for k in sorted(spelled)] if len(spelled) == len(names) else names
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        key = Decimal(plain) if _WHOLE.fullmatch(plain) else plain if len(name) > 1 else name
+        twin = spellings.setdefault(key, name)
+        if (twin != name or _NO_NAME.fullmatch(plain)) and literal.isdisjoint((name, twin)):
+            doubt = f"may be vertex {quoted(twin)}" if twin != name else "looks like no vertex"
+            line = next(line for line, cells in rows if name in cells)
+            raise source.error(line, f"{quoted(name)} {doubt}: correct it, or quote it to keep it")

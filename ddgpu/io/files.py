@@ -165,11 +165,11 @@ def _decode(source: Source) -> str:
         except UnicodeDecodeError as error:
             line = source.line_at(error.start)
             raise source.error(line, f"the {wide.upper()} text is damaged or cut short") from None
-    data = data.removeprefix(codecs.BOM_UTF8)
-    for encoding in ("utf-8", "cp1252"):
-        with contextlib.suppress(UnicodeDecodeError):
-            return data.decode(encoding)
-    return data.decode("latin-1")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:  # byte by byte, for a file that was edited in both encodings
+        western = {0xDC00 + k: bytes([k]).decode("cp1252", "ignore") or k for k in range(128, 256)}
+        return data.decode(errors="surrogateescape").translate(western)
 
 
 def check_writable(path: FilePath) -> None:

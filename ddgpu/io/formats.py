@@ -41,7 +41,7 @@ _EXTENSIONS = {
 _SIGNATURES = {
     "matrix-market": rb"\A\s*+%%?matrixmarket",
     "mps": rb"^[ \t]*+rows[ \t]*+$",
-    "opb": rb"\A\s*+\*[ \t]*+#variable=|^[ \t]*+(min|max):.*;[ \t]*+$|=[-+ \t]*+\d++[ \t]*+;[ \t]*+$",
+    "opb": rb"\A\s*+\*[ \t]*+#variable=|(^[ \t]*+(min|max):.*|=[-+ \t]*+\d++ *+);[ \t]*+$",
     "lp": rb"\A(\s|\\.*+)*+(max|min)(imi[sz]e|imum)?\s",
     "dimacs": rb"^[ \t]*+p[ \t]++[a-z]++[ \t]++\d++[ \t]++\d++[ \t]*+$",
 }

@@ -13,7 +13,7 @@ def erdos_renyi(n: int, density: float, *, seed: int) -> GraphModel:
     """Independent set on `n` vertices, each pair of which is an edge with probability `density`."""
     n, density = whole_number("n", n), _probability("density", density)
     pairs = n * (n - 1) // 2
-    _check_size(n, 2 * pairs * density)
+    _check_size(n, 2 * min(pairs, 2**63) * density)
     rng = _generator(seed)
     chosen = rng.choice(pairs, rng.binomial(pairs, density), replace=False, shuffle=False)
     starts = offsets(np.arange(n))

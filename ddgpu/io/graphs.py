@@ -58,10 +58,19 @@ def _check_count(source: Source, line: int, stated: int, found: int, what: str) 
 
 
 def _check_edges(source: Source, line: int, stated: int, graph: GraphModel, ends: Array) -> None:
-    """A header may count the listed edges, the distinct ones, or each of those twice."""
+    """A header may count the listed edges, the distinct ones, or each of those twice.
+
+    A file cut in half also has a header of twice its edges. It shows where the edges never reach
+    the last vertex, or are sorted and stop before the middle one.
+    """
+    n = len(graph.c)
     loops = len(np.unique(ends[0][ends[0] == ends[1]]))
     distinct = graph.adjacency.nnz // 2 + loops
-    if stated not in (distinct, 2 * distinct, 2 * distinct - loops):
+    doubled = distinct > 0 and stated in (2 * distinct, 2 * distinct - loops)
+    if doubled:
+        early = (np.diff(ends) >= 0).all(axis=1) & (ends[:, -1] < (n - 1) // 2)
+        doubled = ends.max() == n - 1 and not early.any()
+    if stated != distinct and not doubled:
         _check_count(source, line, stated, len(ends[0]), "edges")
 
 

@@ -18,9 +18,9 @@ from .algebra import (
     MINUS,
     NAME,
     NUMBER,
-    NUMBER_PATTERN,
     OTHER,
     PLUS,
+    SEMICOLON,
     Phrase,
     plain_operators,
     shifted,
@@ -29,15 +29,12 @@ from .algebra import (
 from .draft import EQUAL, GREATER, LESS, Draft
 from .files import Source
 from .notes import restore, unused
+from .scanning import at_operators
 from .tokens import Tokens, decimal_sum
 
-# A name may hold brackets, as in x[1,-2], but not start with one.
-_TOKEN = re.compile(
-    rb"[-+:\n]|[^-+\s\d.<>=:*^\[\],;/](?:[^-+\s<>=:*^\[]++|\[(?:[^\s\[\]]*+\])?)*+|"
-    + NUMBER_PATTERN
-    + rb"|[<>=]++|\S"
-)
 _COMMENT = re.compile(rb"\\.*")
+# In East Asian code pages a backslash can be the second byte of a letter.
+_BACKSLASH_IN_NAME = re.compile(rb"^[^\\\n]*+(?<=[\x80-\xff])\\", re.MULTILINE)
 _SPELLINGS = {
     "maximize": "max,maximize,maximise,maximum",
     "minimize": "min,minimize,minimise,minimum",
@@ -58,21 +55,23 @@ _HEADERS = {
 }
 _LINEAR = ("maximize", "minimize", "rows", "bounds", "general", "binary", "end")
 KEYWORDS = frozenset(header[0] for header in _HEADERS)
-_NUMBER_WORDS = dict.fromkeys((b"inf", b"infinity", b"nan"), 1)
 _MIRRORED = np.array([0, GREATER, LESS, EQUAL], np.int8)
 
 
 def read_lp(source: Source) -> Model:
-    bare = Source(source.name, plain_operators(_COMMENT.sub(b"", source.data)))
-    return restore(_Reader(Tokens(bare, _TOKEN)).model(), source)
+    if not source.data.isascii() and (match := _BACKSLASH_IN_NAME.search(source.data)):
+        cause = "a \\ inside a name: save the file as UTF-8, or put a blank before the comment"
+        raise source.error(source.line_at(match.start()), cause)
+    data = source.data
+    rest = data.find(b"\n", data.rfind(b"\\") + 1) + 1 or len(data)  # holds no comment
+    bare = Source(source.name, plain_operators(_COMMENT.sub(b"", data[:rest]) + data[rest:]))
+    return restore(_Reader(Tokens(bare, at_operators)).model(), source)
 
 
 class _Reader:
     def __init__(self, tokens: Tokens) -> None:
         self.tokens = tokens
         self.kinds = token_kinds(tokens)
-        maybe = np.flatnonzero(tokens.starts_with(np.arange(len(tokens)), b"iInN"))
-        self.kinds[maybe[tokens.codes(maybe, _NUMBER_WORDS) > 0]] = NUMBER
         self.sections = self._find_sections()
 
     def _header(self, at: int) -> tuple[str, int] | None:
@@ -93,15 +92,13 @@ class _Reader:
             raise t.source.error(line, "this is not an LP file: expected Minimize or Maximize")
         self.maximize = opening[0] == "maximize"
         # A variable may be named like a section. It shows by standing next to an operator.
-        same_line = t.line == shifted(t.line, -1)
-        before, after = shifted(kinds, -1), shifted(kinds, 1)
-        in_sum = np.isin(before, (PLUS, MINUS)) | same_line & np.isin(before, (NUMBER, COLON))
-        in_sum |= after == COMPARISON
-        is_variable = np.zeros(len(t.words), bool)
-        is_variable[t.ids[in_sum]] = True
-        keyword = (t.codes(t.first, dict.fromkeys(KEYWORDS, 1)) > 0) & (after[t.first] != COLON)
-        keyword &= ~in_sum[t.first]
-        keyword[0] = False
+        like = np.flatnonzero(t.word_codes(dict.fromkeys(KEYWORDS, 1))[t.ids] > 0)[1:]
+        before, after = kinds[like - 1], shifted(kinds, 1)[like]
+        in_sum = np.isin(before, (PLUS, MINUS)) | (after == COMPARISON)
+        in_sum |= ~t.opens_line[like] & np.isin(before, (NUMBER, COLON))
+        is_variable = np.zeros(t.word_count, bool)
+        is_variable[t.ids[like[in_sum]]] = True
+        keyword = np.searchsorted(t.first, like[t.opens_line[like] & ~in_sum & (after != COLON)])
         spans: dict[str, list[Array]] = {name: [np.zeros(0, np.int64)] for name in _SPELLINGS}
         section, start = "minimize", opening[1]
         for at, count in zip(t.first[keyword].tolist(), t.count[keyword].tolist(), strict=True):
@@ -110,9 +107,9 @@ class _Reader:
                 continue
             name, stop = header
             if stop == at + 1 and stop < len(t):
-                if count > 1 and not (name == "rows" and section == "minimize"):
-                    if kinds[stop] in (PLUS, MINUS) and name != "bounds":
-                        continue
+                takes_sign = name == "bounds" or (name, section) == ("rows", "minimize")
+                if count > 1 and kinds[stop] in (PLUS, MINUS) and not takes_sign:
+                    continue
                 if is_variable[t.ids[at]]:
                     if count > 1 or t.indented(at) or name == "end":
                         continue
@@ -128,6 +125,8 @@ class _Reader:
             if name not in _LINEAR and len(body):
                 raise t.refusal(body[0], name)
         self._refuse_nonlinear()
+        if section != "end" and kinds[-1] == SEMICOLON:
+            raise t.error(len(t) - 1, "this is lp_solve's dialect, not CPLEX LP: save it as MPS")
         if section != "end":
             raise t.source.error(t.line[-1], "the file is cut short: End is missing")
         t.reject(sections["end"], "unexpected {} after End")

@@ -96,6 +96,7 @@ class _Reader:
         # A column, or a set of right-hand sides, may be named like a section.
         remark = t.starts_with(np.minimum(first + 1, len(t) - 1), b"$")
         header = keyword & ((count == 1) | (count == 2) & ~t.indented(first) | remark & (count < 3))
+        header |= (t.codes(first, dict.fromkeys(_REFUSED, 1)) > 0) & ~t.indented(first)
         if len(lines) == 0 or not keyword[0]:
             line = t.line[first[0]] if len(lines) else 1
             raise t.source.error(line, "this is not an MPS file: expected NAME or ROWS")

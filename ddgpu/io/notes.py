@@ -53,7 +53,7 @@ def name_notes(kind: str, written: Sequence[str], names: Sequence[str]) -> Itera
 
 def _read(source: Source) -> dict[bytes, dict[str, list[str]]]:
     notes: dict[bytes, dict[str, list[str]]] = {b"column": {}, b"row": {}, b"upper": {}}
-    for match in _NOTE.finditer(source.data):
+    for match in _NOTE.finditer(source.data if b" ddgpu " in source.data else b""):
         try:
             text = json.loads(match[3].decode())
         except ValueError:

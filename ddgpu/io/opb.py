@@ -12,7 +12,6 @@ from .algebra import (
     COMPARISON,
     NAME,
     NUMBER,
-    NUMBER_PATTERN,
     SEMICOLON,
     Phrase,
     plain_operators,
@@ -21,11 +20,9 @@ from .algebra import (
 )
 from .draft import Draft
 from .files import Source
+from .scanning import at_operators
 from .tokens import Tokens
 
-_TOKEN = re.compile(
-    rb"[-+;\n]|[^-+\s\d.<>=:*^\[\],;/][^-+\s<>=:*;~]*+|" + NUMBER_PATTERN + rb"|[<>=]++|\S"
-)
 _COMMENT = re.compile(rb"\n[ \t]*+\*.*")
 _HEADER = re.compile(rb"\s*+\*[ \t]*+#variable=\s*+(\d{1,18})\s++#constraint=\s*+(\d{1,18})", re.I)
 _PRODUCTS = "products of variables"
@@ -33,7 +30,7 @@ _PRODUCTS = "products of variables"
 
 def read_opb(source: Source) -> Model:
     text = plain_operators(_COMMENT.sub(b"\n", b"\n" + source.data)[1:])
-    t = Tokens(Source(source.name, text), _TOKEN)
+    t = Tokens(Source(source.name, text), at_operators)
     if len(t) == 0:
         raise source.error(source.last_line, "the file holds only comments")
     if t.word(0).lower() == b"soft":

@@ -1,16 +1,13 @@
 """A text as an array of word numbers.
 
-Each distinct word is stored, and converted, once. Parsers work on whole arrays of token
+Each distinct word is converted once. Parsers work on whole arrays of token
 positions (called `at`), so Python code runs per distinct word, never per token.
 """
 
 from __future__ import annotations
 
 import decimal
-import itertools
 import math
-import re
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
@@ -18,55 +15,38 @@ from typing import Any
 import numpy as np
 
 from ..model import InputError, UnsupportedError
-from ..model.arrays import Array
+from ..model.arrays import Array, offsets
 from .files import Source
+from .scanning import Splitter, at_blanks, scan
 
 INFINITY = 1e20
 """A bound or a right-hand side of this size is infinite in MPS and LP files."""
 EXACT = decimal.Context(prec=700)
 """Wide enough to add any two floats, written as decimals, without rounding."""
 
-_BREAK = b"\x02"
-_CHUNK = 2**18
+_WORDS_AT_ONCE = 2**13
 _RESPELLED = bytes.maketrans(b"dD_", b"ee?")
 
 
 class Tokens:
-    """`words[ids[at]]` is the token at position `at`, and `line[at]` its line, from 1.
+    """`ids[at]` is the word at position `at`, and `line[at]` its line, from 1.
 
     Each line that holds a token has an entry in `first` (its first position) and `count`.
     """
 
-    def __init__(self, source: Source, pattern: re.Pattern[bytes] | None = None) -> None:
-        """Split at blanks, or into the matches of `pattern`, which must match a line end."""
+    def __init__(self, source: Source, split: Splitter = at_blanks) -> None:
         self.source = source
-        data = source.data
-        table: dict[bytes, int] = defaultdict(itertools.count().__next__)
-        line_end = table[b"\n" if pattern else _BREAK]
-        parts, start = [np.zeros(0, np.int32)], 0
-        while start < len(data):
-            stop = data.find(b"\n", start + _CHUNK) + 1 or len(data)
-            if pattern:
-                found = pattern.findall(data, start, stop)
-            else:
-                found = data[start:stop].replace(b"\n", b" " + _BREAK + b" ").split()
-            parts.append(np.fromiter(map(table.__getitem__, found), np.int32, len(found)))
-            start = stop
-        ids = np.concatenate(parts)
-        is_word = ids != line_end
-        self.words = list(table)
-        self.ids = ids[is_word]
-        self.line = np.cumsum(~is_word, dtype=np.uint32)[is_word] + 1
-        self.first = np.flatnonzero(np.diff(self.line, prepend=np.uint32(0)))
-        self.count = np.diff(self.first, append=len(self.ids))
+        self.ids, self.line, self._starts, self._lengths = scan(source.data, split)
+        self.word_count = len(self._starts)
+        self._text = np.frombuffer(source.data, np.uint8)
+        self.initials = self._text[self._starts]
+        self.opens_line = np.ones(len(self), bool)
+        self.opens_line[1:] = self.line[1:] != self.line[:-1]
+        self.first = np.flatnonzero(self.opens_line)
+        self.count = np.diff(self.first, append=len(self))
 
     def __len__(self) -> int:
         return len(self.ids)
-
-    @cached_property
-    def initials(self) -> Array:
-        """The first byte of each word."""
-        return np.array(self.words, "S1").view(np.uint8)
 
     def starts_with(self, at: Array, characters: bytes) -> Array:
         wanted = np.zeros(256, bool)
@@ -79,16 +59,27 @@ class Tokens:
 
     @cached_property
     def _line_initials(self) -> Array:
-        text = np.frombuffer(self.source.data, np.uint8)
-        return np.concatenate([text[:1], text[1:][text[:-1] == ord("\n")]])
+        return self._text[np.r_[0, np.flatnonzero(self._text[:-1] == ord("\n")) + 1]]
 
     def word(self, at: Any) -> bytes:
-        return self.words[self.ids[at]]
+        start = self._starts[self.ids[at]]
+        return self.source.data[start : start + self._lengths[self.ids[at]]]
+
+    def _joined(self, ids: Array) -> bytes:
+        """These words, each followed by a line end."""
+        parts = []
+        for k in range(0, len(ids), _WORDS_AT_ONCE):
+            some = ids[k : k + _WORDS_AT_ONCE]
+            lengths = self._lengths[some] + 1
+            places = offsets(lengths)
+            shifts = np.repeat(self._starts[some] - places[:-1], lengths)
+            part = self._text.take(np.arange(places[-1]) + shifts, mode="clip")
+            part[places[1:] - 1] = ord("\n")
+            parts.append(part.tobytes())
+        return b"".join(parts)
 
     def texts(self, at: Array) -> list[str]:
-        if len(at) == 0:
-            return []
-        return b"\n".join(map(self.words.__getitem__, self.ids[at].tolist())).decode().split("\n")
+        return self._joined(self.ids[at]).decode().split("\n")[:-1]
 
     def error(self, at: Any, cause: str, kind: type[InputError] = InputError) -> InputError:
         """An error on the line of a token, which stands for `{}` in the cause."""
@@ -103,28 +94,41 @@ class Tokens:
         if len(at):
             raise self.error(at.min(), cause, kind)
 
-    def _convert(self, at: Array, convert: Callable[[list[bytes]], Any], dtype: type) -> Array:
+    def _convert(self, at: Array, convert: Callable[[bytes], Any], dtype: type) -> Array:
+        """Apply a function of `_joined` words to the distinct ones among the tokens."""
         ids = self.ids[at]
-        used = np.zeros(len(self.words), bool)
+        used = np.zeros(self.word_count, bool)
         used[ids] = True
         distinct = np.flatnonzero(used)
-        values: Array = np.zeros(len(self.words), dtype)
-        values[distinct] = convert(list(map(self.words.__getitem__, distinct.tolist())))
+        values: Array = np.zeros(self.word_count, dtype)
+        for k in range(0, len(distinct), _WORDS_AT_ONCE):
+            some = distinct[k : k + _WORDS_AT_ONCE]
+            values[some] = convert(self._joined(some))
         return values[ids]
 
+    def word_codes(self, keywords: Mapping[bytes, int]) -> Array:
+        """The code of each word among lower-case `keywords`, in any letter case, or else 0."""
+        longest = max(map(len, keywords))
+        possible = np.zeros((256, longest + 2), bool)
+        for keyword in keywords:
+            possible[[keyword[0], keyword.upper()[0]], len(keyword)] = True
+        ids = np.flatnonzero(possible[self.initials, np.minimum(self._lengths, longest + 1)])
+        codes = np.zeros(self.word_count, np.int8)
+        codes[ids] = [keywords.get(word, 0) for word in self._joined(ids).lower().split()]
+        return codes
+
     def codes(self, at: Array, keywords: Mapping[bytes, int]) -> Array:
-        """The code of each token among lower-case `keywords`, in any letter case, or else 0."""
-        return self._convert(at, lambda words: [keywords.get(w.lower(), 0) for w in words], np.int8)
+        return self.word_codes(keywords)[self.ids[at]]
 
     def numbers(self, at: Array, *, finite: bool = True, exact: bool = True) -> Array:
-        """The tokens as floats. With `exact`, a whole number that a float would change is refused."""
+        """The tokens as floats. `exact` refuses a whole number that a float would change."""
         values = self._convert(at, _floats, np.float64)
         self.reject(at[np.isnan(values)], "expected a number, found {}")
         if finite:
             self.reject(at[np.isinf(values)], "{} is infinite, where a finite number is needed")
-        large = at[(np.abs(values) >= 2.0**53) & (np.abs(values) < INFINITY)]
+        large = at[(np.abs(values) >= 2.0**53) & (finite | (np.abs(values) < INFINITY))]
         if exact and len(large):
-            changed = self._convert(large, lambda words: list(map(_is_changed, words)), bool)
+            changed = self._convert(large, lambda text: list(map(_is_changed, text.split())), bool)
             cause = "the whole number {} has more digits than a 64-bit float holds"
             self.reject(large[changed], cause, UnsupportedError)
         return values
@@ -146,10 +150,10 @@ class Tokens:
 
         Returns where each first stands, and each word's number (-1 if it is not among them).
         """
-        earliest = np.full(len(self.words), len(self))
+        earliest = np.full(self.word_count, len(self))
         np.minimum.at(earliest, self.ids[at], at)
         firsts = np.sort(earliest[earliest < len(self)])
-        number = np.full(len(self.words), -1, np.int32)
+        number = np.full(self.word_count, -1, np.int32)
         number[self.ids[firsts]] = np.arange(len(firsts))
         return firsts, number
 
@@ -177,14 +181,12 @@ def decimal_sum(*values: float) -> float:
     return float(total)
 
 
-def _floats(words: list[bytes]) -> list[float]:
-    if not words:
-        return []
-    words = b" ".join(words).translate(_RESPELLED).replace("\u2212".encode(), b"-").split(b" ")
+def _floats(joined: bytes) -> Array:
+    words = joined.translate(_RESPELLED).replace("\u2212".encode(), b"-").split()
     try:
-        return list(map(float, words))
+        return np.fromiter(map(float, words), np.float64, len(words))
     except ValueError:
-        return list(map(_float_or_nan, words))
+        return np.fromiter(map(_float_or_nan, words), np.float64, len(words))
 
 
 def _float_or_nan(word: bytes) -> float:

@@ -103,7 +103,8 @@ def mps_lines(model: Model) -> Iterator[str]:
     if len(ranged):
         yield "RANGES"
     label = unused("RNG", layout.taken)
-    for i, low, high in zip(ranged, numerals(lower[ranged]), numerals(upper[ranged]), strict=True):
+    sides = numerals(lower[ranged]), numerals(upper[ranged])
+    for i, low, high in zip(ranged.tolist(), *sides, strict=True):
         yield f"    {label:8}  {rows[i]}{_difference(high, low)}"
     yield from _mps_bounds(model, layout)
     yield "ENDATA"
