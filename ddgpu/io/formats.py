@@ -45,6 +45,7 @@ _SIGNATURES = {
     "lp": rb"\A(\s|\\.*+)*+(max|min)(imi[sz]e|imum)?\s",
     "dimacs": rb"^[ \t]*+p[ \t]++[a-z]++[ \t]++\d++[ \t]++\d++[ \t]*+$",
 }
+_OPENING_COMMENTS = re.compile(rb"(?:\s|[*\\c].*+|NAME.*+)*+")
 
 
 def read(path: FilePath, *, problem: str | None = None, format: str | None = None) -> Model:
@@ -105,10 +106,12 @@ def _by_extension(path: str) -> str | None:
 
 
 def _by_content(source: Source, extension: str) -> str:
-    start = source.data[: 2**16]
-    for name, signature in _SIGNATURES.items():
-        if re.search(signature, start, re.IGNORECASE | re.MULTILINE):
-            return name
+    comments = _OPENING_COMMENTS.match(source.data)
+    for start in (0, comments.end() if comments else 0):
+        window = source.data[start : start + 2**16]
+        for name, signature in _SIGNATURES.items():
+            if re.search(signature, window, re.IGNORECASE | re.MULTILINE):
+                return name
     if extension == ".txt":
         return "edge-list"
     raise InputError(

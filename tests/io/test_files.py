@@ -70,6 +70,12 @@ def test_standard_input_is_recognised_by_its_content(load, monkeypatch, name):
     assert content(read("-", **options(name))) == content(load(name, TEXTS[name], **options(name)))
 
 
+@pytest.mark.parametrize(("name", "mark"), [("a.lp", "\\"), ("a.mps", "*"), ("a.clq", "c")])
+def test_content_is_recognised_after_long_comments(load, name, mark):
+    model = load("model", f"{mark} a note\n" * 10_000 + TEXTS[name], **options(name))
+    assert content(model) == content(load(name, TEXTS[name], **options(name)))
+
+
 def test_the_format_can_be_given_where_nothing_tells_it(load):
     with pytest.raises(InputError, match="--format"):
         load("a.dat", TEXTS["a.graph"], problem="clique")

@@ -34,6 +34,10 @@ def test_files_that_other_readers_misread_come_out_right(shared):
         elif outcome == "error":
             with pytest.raises(InputError, match=rf"{path.name}:\d+: "):
                 read(path, problem=problem)
+        elif path.name == "stacked_data.mps":
+            # It gives one entry twice, and its comments state the row as their sum. The listed
+            # 12.5 is HiGHS's, which warns that it ignores the second entry.
+            assert optimum(read(path)) == pytest.approx(11.5)
         else:
             if not outcome.isalpha():
                 outcome = pytest.approx(float(outcome.split()[0]), abs=1e-6)
