@@ -146,3 +146,28 @@ KERNEL(find_dominated,
   }
   dominated[i] = false;
 }
+
+// A thread owns a node of a compiled layer; layers are linked from the last to the first.
+// A node's `stand_in` is -1 if it leads nowhere, what lies beyond it if `shortens` and its only arc
+// has value 0, and else its own number, first_node + i. Only such a node keeps arcs: head[candidate]
+// is a stand-in of the next layer or -1. Items are numbered on from diagram to diagram.
+KERNEL(link_nodes,
+       (i64, fan)(const i32*, target)(const i32*, next_stand_in)(const i32*, diagram)
+       (const i64*, variable)(const i64*, first_item)(const i64*, low)(i64, variables)
+       (i64, first_node)(i64, shortens)(i32*, stand_in)(i32*, arcs)(i32*, head)(i32*, item)) {
+  const i64 j = variable[diagram[i]] < 0 ? variables : variable[diagram[i]];
+  const i64 items = first_item[variables] + 1, zero = j == variables ? 0 : -low[j];
+  i32 count = 0;
+  for (i64 k = 0, c = i * fan; k < fan; ++k, ++c) {
+    head[c] = target[c] < 0 ? -1 : next_stand_in[target[c]];
+    item[c] = (i32)(diagram[i] * items + first_item[j] + k);
+    count += head[c] >= 0;
+  }
+  stand_in[i] = count ? (i32)(first_node + i) : -1;
+  if (shortens && count == 1 && zero >= 0 && zero < fan && head[i * fan + zero] >= 0) {
+    stand_in[i] = head[i * fan + zero];
+    head[i * fan + zero] = -1;
+    count = 0;
+  }
+  arcs[i] = count;
+}

@@ -47,7 +47,9 @@ class SortingBackend(Backend):
         edges = xp.searchsorted(target[members], node)
         owner = diagram[members[edges[:-1]]]
         merged = has_merged[owner] & (node[1:] == first_node[1:][owner])
-        return Partition(target, members, edges[:-1], edges[1:], owner, merged, first_node, narrowed)
+        return Partition(
+            target, members, edges[:-1], edges[1:], owner, merged, first_node, narrowed
+        )
 
     def _groups(self, candidates: Candidates, diagram: Array) -> tuple[Array, Array, Array]:
         """Each candidate's leader, and at the leaders their groups' two values."""

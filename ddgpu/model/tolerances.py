@@ -67,7 +67,9 @@ def whole_rows(A: sparse.csr_array, rhs: Array, reach: Array) -> tuple[Array, Ar
         scales[binary] = np.exp2(np.minimum(np.floor(60 - np.log2(size[binary])), 1000))
         largest = reduce_segments(np.maximum, np.abs(A.data), A.indptr, 0.0)
         lost = np.bincount(owner, reach[A.indices], len(rhs)) / 2
-        slop[binary] = (lost + ROUNDING * (largest + np.minimum(np.abs(rhs), size)) * scales)[binary]
+        slop[binary] = (lost + ROUNDING * (largest + np.minimum(np.abs(rhs), size)) * scales)[
+            binary
+        ]
     scaled = np.clip(rhs, -2 * size - 1 / scales, 2 * size) * scales
     base = np.floor(scaled)
     extra = np.floor(np.minimum(scaled - base + slop + row_tolerances(A) * scales, INT_LIMIT))

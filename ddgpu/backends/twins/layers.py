@@ -16,6 +16,7 @@ __all__ = [
     "find_leaders",
     "fold_nodes",
     "hash_states",
+    "link_nodes",
 ]
 _DEAD = ~np.uint64(0)
 
@@ -133,3 +134,23 @@ def find_dominated(
             else:
                 looser = numbers[u, w] >= numbers[v, w]
         dominated[v[looser]] = True
+
+
+def link_nodes(
+    at: slice, fan: int, target: Array, next_stand_in: Array, diagram: Array, variable: Array,
+    first_item: Array, low: Array, variables: int, first_node: int, shortens: int, stand_in: Array,
+    arcs: Array, head: Array, item: Array,
+) -> None:  # fmt: skip
+    j = variable[diagram]
+    head[:] = np.append(next_stand_in, -1)[target]
+    items = diagram * (first_item[variables] + 1) + first_item[j]
+    item[:] = (items[:, None] + np.arange(fan)).ravel()
+    arcs[:] = np.bincount(np.flatnonzero(head >= 0) // fan, minlength=at.stop)
+    stand_in[:] = np.where(arcs > 0, first_node + np.arange(at.stop), -1)
+    if shortens:
+        zero = np.where(j < 0, 0, -low[j])
+        node = np.flatnonzero((arcs == 1) & (zero >= 0) & (zero < fan))
+        node = node[head[node * fan + zero[node]] >= 0]
+        only = node * fan + zero[node]
+        stand_in[node], arcs[node] = head[only], 0
+        head[only] = -1

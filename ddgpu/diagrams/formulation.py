@@ -1,0 +1,84 @@
+"""What the compiler asks of a formulation: a dynamic program, for a batch of subproblems."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends import Backend, Partition
+from ..model.arrays import Array
+from .domains import Domains
+
+
+class Layer(NamedTuple):
+    """The current nodes of every diagram of a batch, diagram by diagram."""
+
+    states: Array  # [node, word]
+    value: Array  # the longest path to the node
+    exact_value: Array  # the longest one through no merged node, or -inf
+    diagram: Array
+    first: Array  # [diagram + 1]
+
+
+class Expansion(NamedTuple):
+    """`fan` candidates per node, for the values of its variable from the lowest up."""
+
+    states: Array  # [candidate, word]
+    gain: Array  # -inf where the value is not allowed
+    rest: Array  # at least what a candidate can still gain; filled only on request
+    fan: int
+
+
+class Formulation(ABC):
+    """Always maximises. Arrays are the backend's, except `order` and those of `domains`.
+
+    A state is `bit_words` words of sets, then signed integers. Unless `merge` and `dominated` are
+    overridden, a state with more elements and larger integers must have more completions.
+    """
+
+    backend: Backend
+    domains: Domains
+    order: Array | None  # None if each diagram chooses as it goes
+    words: int
+    bit_words: int
+
+    @abstractmethod
+    def roots(self) -> tuple[Array, Array]:
+        """Each diagram's first state, and its value: 0, or -inf if it is seen to be infeasible."""
+
+    def choose(self, layer: Layer, depth: int) -> Array | None:
+        """Each diagram's next variable, -1 where all that are left are 0. None if that is all."""
+        assert self.order is not None
+        return self.backend.xp.full(len(layer.first) - 1, self.order[depth], np.int64)
+
+    @abstractmethod
+    def expand(self, layer: Layer, depth: int, variable: Array, bounds: bool) -> Expansion:
+        """The candidates of a layer, with their `rest` if `bounds`."""
+
+    def merge(self, candidates: Array, partition: Partition, states: Array) -> None:  # noqa: B027
+        """Correct the `states` of merged nodes, where the union and the maximum are not right."""
+
+    def dominated(self, states: Array, value: Array, reach: int) -> tuple[Array, Array]:
+        """An order of one layer's distinct nodes by falling value, and which in it are dominated.
+
+        Each node is compared with about `reach` others.
+        """
+        backend, xp, count = self.backend, self.backend.xp, len(value)
+        shape = (self.words, self.bit_words)
+        digest, gaps = xp.empty(count, np.uint64), xp.empty(count, np.int64)
+        backend.launch("digest_states", count, states, *shape, digest, gaps)
+        if self.words > self.bit_words:
+            gaps = gaps - states.view(np.int64)[:, self.bit_words :].astype(np.float64).sum(axis=1)
+        order = xp.argsort(gaps, kind="stable")
+        order = order[xp.argsort(-value[order], kind="stable")]
+        flags = xp.empty(count, bool)
+        ordered = states.take(order, axis=0)
+        backend.launch("find_dominated", count, ordered, *shape, digest[order], reach, flags)
+        return order, flags
+
+    def _candidates(self, layer: Layer, fan: int) -> Expansion:
+        """Arrays for `expand` to fill."""
+        xp, count = self.backend.xp, len(layer.value) * fan
+        return Expansion(xp.empty((count, self.words), np.uint64), *xp.empty((2, count)), fan)

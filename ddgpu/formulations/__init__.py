@@ -1,0 +1,1 @@
+"""Dynamic programs for integer models, and the structure and orders that they need."""

@@ -1,0 +1,99 @@
+"""One diagram, for a model or a user's dynamic program."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..backends import Backend, choose_backend
+from ..diagrams.compiler import Recipe, compile_batch
+from ..diagrams.diagram import Diagram
+from ..diagrams.formulation import Formulation
+from ..diagrams.linking import as_graph
+from ..model import InputError, MemoryLimitError, Model
+from ..model.arrays import one_of, real_number, whole_number
+from ..model.memory import available_bytes
+from ..model.model import checked_model
+from .dynamic import DynamicProgram, UserFormulation
+from .program import whole_program
+from .structure import find_structure
+
+_DEFAULT_LIMIT = 4 * 2**30
+_SURELY_FREE = 2**28
+
+
+def build_diagram(
+    model: Model | DynamicProgram,
+    *,
+    width: int | None = None,
+    kind: str = "relaxed",
+    order: Any = None,
+    long_arcs: bool = False,
+    backend: str | Backend = "auto",
+    formulation: str = "auto",
+    memory_limit: float | None = None,
+) -> Diagram:
+    """Compile the solutions of a bounded pure integer model, or of a dynamic program.
+
+    Without a `width` the diagram is exact. With one it is `relaxed` or `restricted`, and with
+    `long_arcs` only nodes that branch count towards it. `order` is a permutation of the columns,
+    `given`, `min-degree`, `cuthill-mckee` or `dynamic`; by default it suits the formulation.
+    `memory_limit` is in bytes, by default 4 GB or half of what is free.
+    """
+    one_of("kind", kind, ("exact", "relaxed", "restricted"))
+    if width is not None:
+        width = whole_number("width", width)
+        if kind == "exact":
+            raise InputError("an exact diagram takes no width")
+    if memory_limit is not None:
+        real_number("memory_limit", memory_limit, 1)
+    engine, is_user = choose_backend(backend), isinstance(model, DynamicProgram)
+    if is_user and (order is not None or long_arcs or formulation != "auto"):
+        raise InputError("a dynamic program takes no order, long_arcs or formulation")
+    with engine.active():
+        batch: Formulation
+        if isinstance(model, DynamicProgram):
+            batch, is_whole = UserFormulation(engine, model), True
+        else:
+            program = whole_program(checked_model(model))[0]
+            structure = find_structure(engine, program, formulation, order, for_display=True)
+            batch = structure.formulate(program.domains.low[None], program.domains.high[None])
+            is_whole = bool(structure.is_enforced.all())
+        if not is_whole and (width is None or kind == "restricted"):
+            raise InputError(
+                f"the {formulation} formulation leaves rows out, so it gives only a relaxed "
+                "diagram with a width"
+            )
+        recipe = Recipe(width, kind == "relaxed", True, is_user, bool(long_arcs))
+        compiled = compile_batch(batch, recipe, watch=_Meter(batch, memory_limit))
+        is_exact = is_whole and not engine.get(compiled.narrowed)[0]
+        graph = as_graph(compiled, bool(long_arcs))
+    source = None if isinstance(model, DynamicProgram) else model
+    return Diagram(graph, "exact" if is_exact else kind, source, bool(model.maximize))
+
+
+class _Meter:
+    """Stops a compilation before the layer that would pass the memory limit."""
+
+    def __init__(self, batch: Formulation, limit: float | None) -> None:
+        sizes = batch.domains.sizes
+        self._fans = iter(
+            np.full(len(sizes), sizes.max(initial=0)) if batch.order is None else sizes[batch.order]
+        )
+        self._state_bytes, self._limit = 8 * batch.words, limit
+        self._stored = self._layers = 0
+
+    def __call__(self, nodes: int) -> None:
+        candidates = nodes * int(next(self._fans))
+        self._stored += 32 * candidates + 24 * nodes
+        self._layers += 1
+        needed = self._stored + candidates * (2 * self._state_bytes + 128)
+        if self._limit is None and needed > _SURELY_FREE:
+            self._limit = min(_DEFAULT_LIMIT, available_bytes() // 2)
+        if self._limit is not None and needed > self._limit:
+            raise MemoryLimitError(
+                f"the diagram would pass the memory limit of {self._limit / 2**20:,.0f} MB at layer "
+                f"{self._layers}, with {nodes:,} nodes: give a width, such as "
+                f"width={10 ** max(0, min(len(str(nodes)) - 2, 4))}"
+            )

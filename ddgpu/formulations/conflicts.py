@@ -1,0 +1,95 @@
+"""The conflict graph formulation: a state is the literals still possible, and generic rows' slacks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..backends import Backend
+from ..diagrams.domains import Domains
+from ..diagrams.formulation import Expansion, Formulation, Layer
+from ..model.arrays import Array, offsets
+from ..model.bits import pack
+from .literals import Knapsacks, implication_closure
+from .program import Program
+
+_THOROUGH_ENTRIES = 128  # up to this many entries, all generic rows are propagated at every arc
+
+
+class ConflictGraph:
+    """The tables of one binary program on a backend. Calling it formulates a batch."""
+
+    def __init__(
+        self,
+        backend: Backend,
+        program: Program,
+        order: Array | None,
+        *,
+        propagate: bool = True,
+        for_display: bool = False,
+    ) -> None:
+        """`for_display` gives every variable a layer, and spends more on finding equal states."""
+        n, put = len(program.weights), backend.put
+        self.backend, self.order = backend, order
+        self.domains = Domains(np.zeros(n, np.int64), np.ones(n, np.int64))
+        rows = Knapsacks.of(program)
+        self.is_generic, self.half = rows.is_generic(), rows.half
+        kills, self.consistent = implication_closure(rows.conflicts(2 * self.half))
+        generic = rows.select(np.flatnonzero(self.is_generic if propagate else rows.capacity < 0))
+        self.capacity = generic.capacity
+        self.words = 2 * self.half + len(self.capacity)
+        self.thorough = for_display or len(generic.size) <= _THOROUGH_ENTRIES
+
+        negative, variable = np.divmod(generic.literal, 64 * self.half)
+        by_variable = np.argsort(variable, kind="stable")
+        uses = (
+            offsets(np.bincount(variable, minlength=n)),
+            generic.row[by_variable],
+            (generic.size * (1 - 2 * negative))[by_variable],
+        )
+        idle = ~kills[64 * self.half :].any(axis=1) & (not for_display)
+        idle[variable[negative == 1]] = False
+        entries = (generic.first_entry, generic.literal, generic.size)
+        self.tables = (
+            self.half,
+            len(self.capacity),
+            put(kills),
+            *(put(e, np.int64) for e in entries),
+        )
+        self.uses = tuple(put(part, np.int64) for part in uses)
+        self.idle, self.weights = put(pack(idle)), put(program.weights)
+
+    def __call__(self, low: Array, high: Array) -> Formulation:
+        return _Batch(self, low, high)
+
+
+class _Batch(Formulation):
+    def __init__(self, graph: ConflictGraph, low: Array, high: Array) -> None:
+        self._graph, self.backend, self.domains = graph, graph.backend, graph.domains
+        self.order, self.words, self.bit_words = graph.order, graph.words, 2 * graph.half
+        literals = np.hstack([pack((low <= 1) & (high >= 1)), pack((low <= 0) & (high >= 0))])
+        slack = np.tile(graph.capacity.astype(np.int64).view(np.uint64), (len(low), 1))
+        self._states = self.backend.put(np.hstack([literals & graph.consistent, slack]))
+        self._unplaced = self.backend.put(pack(np.ones(low.shape, bool)))
+
+    def roots(self) -> tuple[Array, Array]:
+        value = self.backend.xp.empty(len(self._states))
+        given = (*self._graph.tables, self._unplaced, self._states, value)
+        self.backend.launch("conflict_roots", len(value), *given)
+        return self._states, value
+
+    def choose(self, layer: Layer, depth: int) -> Array | None:
+        if self.order is not None:
+            j = int(self.order[depth])
+            self._unplaced[:, j >> 6] &= ~np.uint64(1 << (j & 63))
+            return super().choose(layer, depth)
+        variable = self.backend.xp.empty(len(self._unplaced), np.int64)
+        given = (layer.states, self.words, self._graph.half, layer.first, self._graph.idle)
+        self.backend.launch("choose_variables", len(variable), *given, self._unplaced, variable)
+        return variable if int(variable.max()) >= 0 else None
+
+    def expand(self, layer: Layer, depth: int, variable: Array, bounds: bool) -> Expansion:
+        graph, made = self._graph, self._candidates(layer, 2)
+        given = (layer.states, layer.diagram, variable, self._unplaced, *graph.tables, *graph.uses)
+        options = (graph.thorough, graph.weights, bounds)
+        self.backend.launch("expand_conflicts", len(layer.value), *given, *options, *made[:3])
+        return made

@@ -1,0 +1,124 @@
+"""The conflict graph of a binary program, found from its rows.
+
+Each row is read as a knapsack over literals: the sizes of its true literals fit its capacity. Two
+literals conflict if they do not fit together. Pairs exist only as bits, never as objects.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model.arrays import Array, offsets, owners, spans
+from ..model.bits import bit, pack, word_count
+from .program import Program
+
+MAX_VARIABLES = 8192
+"""Past this the square matrix of conflicts costs more than it gives."""
+_CHUNK_WORDS = 1 << 21
+_CLOSURE_WORDS = 2e8  # work after which the closure is left unfinished, which is still correct
+
+
+@dataclass(frozen=True, eq=False)
+class Knapsacks:
+    """Rows over literals, each with its largest entry first.
+
+    With `half` words per set, literal `j` is `x_j = 1` and literal `64 * half + j` is `x_j = 0`.
+    """
+
+    half: int
+    first_entry: Array
+    literal: Array
+    size: Array
+    capacity: Array
+
+    @classmethod
+    def of(cls, program: Program) -> Knapsacks:
+        A, half = program.A, word_count(len(program.weights))
+        size = np.abs(A.data)
+        order = np.lexsort((-size, owners(A.indptr))) if (size != 1).any() else slice(None)
+        literal = A.indices + 64 * half * (A.data < 0)
+        capacity = program.rhs - A.minimum(0).sum(axis=1)
+        return cls(half, A.indptr.astype(np.int64), literal[order], size[order], capacity)
+
+    @cached_property
+    def row(self) -> Array:
+        return owners(self.first_entry)
+
+    def select(self, rows: Array) -> Knapsacks:
+        first, last = self.first_entry[rows], self.first_entry[rows + 1]
+        entries = spans(first, last)[1]
+        parts = (self.literal[entries], self.size[entries], self.capacity[rows])
+        return Knapsacks(self.half, offsets(last - first), *parts)
+
+    def is_generic(self) -> Array:
+        """Which rows their conflicts do not imply: those where two literals fit together."""
+        lengths, size = np.diff(self.first_entry), np.append(self.size, [0, 0])
+        last = self.first_entry[1:] - 1
+        pair_fits = (lengths > 2) & (size[last] + size[last - 1] <= self.capacity)
+        return pair_fits | (self.capacity < 0)
+
+    def larger_than(self, row: Array, room: Array) -> Array:
+        """The end of the entries of each `row` that are larger than `room`."""
+        low, high = self.first_entry[row], self.first_entry[row + 1]
+        while (active := low < high).any():
+            middle = (low + high) // 2
+            larger = self.size[np.minimum(middle, len(self.size) - 1)] > room
+            low, high = np.where(active & larger, middle + 1, low), np.where(larger, high, middle)
+        return low
+
+    def prefixes(self, entries: slice, words: int) -> Array:
+        """Running sets of literals: the entries `a:b` of a row are `prefix[a] ^ prefix[b]`."""
+        literal = self.literal[entries]
+        prefix = np.zeros((len(literal) + 1, words), np.uint64)
+        prefix[np.arange(1, len(prefix)), literal >> 6] = bit(literal)
+        return np.bitwise_xor.accumulate(prefix, axis=0, out=prefix)
+
+    def conflicts(self, words: int) -> Array:
+        """`[literal, word]`: the literals that each one excludes; itself too if it never fits."""
+        matrix = np.zeros((64 * words, words), np.uint64)
+        lengths = np.diff(self.first_entry)
+        pairs = self.first_entry[:-1][lengths == 2]
+        pairs = pairs[self.size[pairs] + self.size[pairs + 1] > self.capacity[lengths == 2]]
+        for a, b in ((pairs, pairs + 1), (pairs + 1, pairs)):
+            place = self.literal[a] * words + (self.literal[b] >> 6)
+            np.bitwise_or.at(matrix.reshape(-1), place, bit(self.literal[b]))
+        self.select(np.flatnonzero(lengths > 2))._add_conflicts(matrix)
+        every = np.arange(len(matrix))
+        matrix[every, every >> 6] &= ~bit(every)
+        alone = self.literal[self.size > self.capacity[self.row]]
+        matrix[alone, alone >> 6] |= bit(alone)
+        return matrix
+
+    def _add_conflicts(self, matrix: Array) -> None:
+        words = matrix.shape[1]
+        begin = self.first_entry[self.row]
+        end = self.larger_than(self.row, self.capacity[self.row] - self.size)
+        marks = np.arange(0, len(begin), max(1, _CHUNK_WORDS // words))
+        edges = np.append(np.unique(begin[marks]), len(begin))
+        for first, last in zip(edges[:-1], edges[1:], strict=True):  # noqa: RUF007
+            prefix = self.prefixes(slice(first, last), words)
+            entry = first + np.argsort(self.literal[first:last])
+            literal, starts = np.unique(self.literal[entry], return_index=True)
+            excluded = prefix[end[entry] - first] ^ prefix[begin[entry] - first]
+            matrix[literal] |= np.bitwise_or.reduceat(excluded, starts, axis=0)
+
+
+def implication_closure(conflicts: Array) -> tuple[Array, Array]:
+    """What each literal rules out through any chain, and the literals that survive their own.
+
+    A root with only the survivors is domain consistent, which makes exact diagrams reduced.
+    """
+    kills, literals = conflicts.copy(), len(conflicts)
+    every = np.arange(literals)
+    negated = (every + literals // 2) % literals
+    active, work = kills.any(axis=1), 0
+    for pivot in np.flatnonzero(active & active[negated]):
+        implying = np.flatnonzero(kills[:, negated[pivot] >> 6] & bit(negated[pivot]))
+        kills[implying] |= kills[pivot]
+        work += implying.size * kills.shape[1] + literals
+        if work > _CLOSURE_WORDS:
+            break
+    return kills, pack(kills[every, every >> 6] & bit(every) == 0)

@@ -1,0 +1,112 @@
+"""Fixed orders of the variables."""
+
+from __future__ import annotations
+
+import heapq
+
+import numpy as np
+from scipy import sparse
+
+from ..model import InputError
+from ..model.arrays import Array, reduce_segments
+from .program import Program
+
+NAMES = ("given", "min-degree", "cuthill-mckee", "dynamic")
+
+
+def checked_order(order: object, program: Program) -> Array | None:
+    """The permutation that a name or a sequence stands for; None for the dynamic order."""
+    n = len(program.weights)
+    if isinstance(order, str):
+        if order not in NAMES:
+            raise InputError(f"unknown order {order!r}: choose from {', '.join(NAMES)}")
+        if order == "dynamic":
+            return None
+        if order == "given":
+            return np.arange(n)
+        return minimum_degree(program.A) if order == "min-degree" else cuthill_mckee(program.A)
+    given = np.asarray(order)
+    if given.shape != (n,) or not np.array_equal(np.sort(given), np.arange(n)):
+        raise InputError(f"order must hold each column number from 0 to {n - 1} once")
+    return given.astype(np.int64)
+
+
+def _pattern(A: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(A.nnz, bool), A.indices, A.indptr), shape=A.shape)
+
+
+def minimum_degree(A: sparse.csr_array) -> Array:
+    """Next is the variable that shares rows with the fewest unplaced ones; with none, it is last."""
+    pattern = _pattern(A)
+    graph = sparse.csr_array(pattern.T @ pattern)
+    degree = np.diff(graph.indptr) - graph.diagonal()
+    placed, order = np.zeros(len(degree), bool), []
+    waiting = sorted(zip(degree.tolist(), range(len(degree)), strict=True))
+    while waiting:
+        count, j = heapq.heappop(waiting)
+        if count and count == degree[j] and not placed[j]:
+            placed[j] = True
+            order.append(j)
+            near = graph.indices[graph.indptr[j] : graph.indptr[j + 1]]
+            near = near[~placed[near]]
+            degree[near] -= 1
+            for entry in zip(degree[near].tolist(), near.tolist(), strict=True):
+                heapq.heappush(waiting, entry)
+    return np.append(order, np.flatnonzero(~placed)).astype(np.int64)
+
+
+def spread(A: sparse.csr_array, order: Array) -> float:
+    """How long rows stay open under an order: the sum of their squared spans."""
+    first, last = _ends(A, np.argsort(order).astype(np.float64))
+    return float(((last - first) ** 2).sum())
+
+
+def _ends(A: sparse.csr_array, position: Array) -> tuple[Array, Array]:
+    at = position[A.indices]
+    return reduce_segments(np.minimum, at, A.indptr, 0), reduce_segments(
+        np.maximum, at, A.indptr, 0
+    )
+
+
+def cuthill_mckee(A: sparse.csr_array) -> Array:
+    """Breadth first from a far end of each component, then smoothed.
+
+    Breadth first leaves each level in no useful order. So each variable is then moved, again and
+    again, to the middle of its rows, and the order of least spread is kept.
+    """
+    from scipy.sparse import csgraph
+
+    pattern, n = _pattern(A), A.shape[1]
+    if A.nnz == 0:
+        return np.arange(n)
+    columns = sparse.csr_array(pattern.T)
+    graph = sparse.block_array([[None, columns], [pattern, None]], format="csr", dtype=np.float64)
+    component = csgraph.connected_components(graph, directed=False)[1][:n]
+    degree = np.diff(columns.indptr)
+    level = np.zeros(n)
+    for _ in range(3):
+        far_first = np.lexsort((degree, -level, component))
+        ends = far_first[np.diff(component[far_first], prepend=-1) > 0]
+        level = csgraph.dijkstra(graph, indices=ends, unweighted=True, min_only=True)[:n]
+    best = order = np.lexsort((level, component))
+    least, lengths = spread(A, best), np.maximum(np.diff(A.indptr), 1)
+    for turn in range(min(48, 2 + 20_000_000 // A.nnz)):
+        position = np.argsort(order).astype(np.float64)
+        if turn < 8:
+            middle = columns @ (pattern @ position / lengths) / np.maximum(degree, 1)
+        else:
+            first, last = _ends(pattern, position)
+            middle = _ends(columns, last)[0] + _ends(columns, first)[1]
+            middle += (columns @ (first + last)) / np.maximum(degree, 1) + 2 * position
+        order = np.lexsort((middle, component))
+        if (now := spread(A, order)) < least:
+            best, least = order, now
+    return best
+
+
+def narrow_order(A: sparse.csr_array) -> Array:
+    """The given order or Cuthill-McKee's, whichever keeps rows open less."""
+    given = np.arange(A.shape[1])
+    if A.shape[0] < 2:
+        return given
+    return min(given, cuthill_mckee(A), key=lambda order: spread(A, order))

@@ -1,0 +1,193 @@
+"""A model in the form that diagrams take: maximise, over bounded integers, whole rows `A x <= rhs`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..diagrams.domains import Domains
+from ..model import Model, UnsupportedError, tolerances
+from ..model.arrays import Array, owners, reduce_segments
+from ..model.limits import MAX_ASSIGNMENTS, MAX_DOMAIN
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The model's objective is `value * unit + constant`, where `value` is maximised."""
+
+    unit: float
+    constant: float
+    whole: bool  # every solution's value is a whole number
+    tie: float  # improvements up to this are not looked for; 0 if whole
+
+    @classmethod
+    def of(cls, model: Model, reach: Array) -> tuple[Array, Scale]:
+        """The weights that give `value`, and their scale, for `|x| <= reach`."""
+        reach = np.where(model.c == 0, 0, reach)
+        weights, unit, whole = tolerances.whole_objective(model.c, reach)
+        whole = whole and bool((model.integer | (reach == 0)).all())
+        span = np.abs(weights) @ np.where(np.isfinite(reach), reach, 0)
+        sign = 1.0 if model.maximize else -1.0
+        tie = 0.0 if whole else tolerances.OBJECTIVE * float(span)
+        return sign * weights + 0.0, cls(sign * unit, model.constant, whole, tie)
+
+    def outer(self, value: Array) -> Array:
+        inverse = round(1 / self.unit) if 1e-22 < abs(self.unit) < 1 else 0
+        exact = inverse and 1 / inverse == self.unit  # 3 / 10 is 0.3, and 3 * 0.1 is not
+        return (value / float(inverse) if exact else value * self.unit) + self.constant
+
+    def inner(self, objective: Array) -> Array:
+        """The `value` of an objective; one that is whole but for rounding becomes whole."""
+        value = (objective - self.constant) / self.unit
+        if not self.whole:
+            return value
+        noise = tolerances.ROUNDING * (np.abs(objective) + abs(self.constant)) / abs(self.unit)
+        with np.errstate(invalid="ignore"):
+            return np.where(np.abs(value - np.rint(value)) <= noise, np.rint(value), value)
+
+    def cutoff(self, best: Array) -> Array:
+        """The largest bound that leaves no room for a solution better than `best`."""
+        return np.nextafter(np.floor(best) + 1, -math.inf) if self.whole else best + self.tie
+
+    def rounded(self, bound: Array) -> Array:
+        return np.floor(bound) if self.whole else bound
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    weights: Array
+    A: sparse.csr_array  # int64
+    rhs: Array  # int64
+    domains: Domains
+    origin: Array  # [row]: the model's row, or -1
+
+    @cached_property
+    def is_binary(self) -> bool:
+        return bool(((self.domains.low >= 0) & (self.domains.high <= 1)).all())
+
+    def rooms(self, low: Array, high: Array) -> Array:
+        """Each right-hand side less the row's least activity, for bounds `[..., variable]`."""
+        return self.rhs - (self.A.maximum(0) @ low.T + self.A.minimum(0) @ high.T).T
+
+    def satisfied(self, x: Array) -> Array:
+        """Whether each point `x[point]` meets all rows."""
+        return ((self.A @ x.T).T <= self.rhs).all(axis=-1)
+
+    def with_rows(self, rows: Array) -> Program:
+        return replace(self, A=self.A[rows], rhs=self.rhs[rows], origin=self.origin[rows])
+
+    def within(self, low: Array, high: Array) -> Program:
+        """The program on narrower domains. Fixed variables leave the rows, and idle rows go."""
+        fixed, A, rhs = low == high, self.A, self.rhs
+        if fixed.any():
+            rhs, A = rhs - A @ np.where(fixed, low, 0), A.copy()
+            A.data[fixed[A.indices]] = 0
+            A.eliminate_zeros()
+        most = A.maximum(0) @ high + A.minimum(0) @ low
+        narrowed = Program(self.weights, A, rhs, Domains(low, high), self.origin)
+        return narrowed.with_rows(np.flatnonzero(most > rhs))
+
+
+def one_sided(model: Model) -> tuple[sparse.csr_array, Array, Array]:
+    """The rows as `A x <= rhs`, and which row of the model each one is."""
+    upper, lower = (np.flatnonzero(np.isfinite(s)) for s in (model.row_upper, model.row_lower))
+    if len(lower) == 0 and len(upper) == model.A.shape[0]:
+        return model.A, model.row_upper, upper
+    A = sparse.vstack([model.A[upper], -model.A[lower]], format="csr")
+    return A, np.append(model.row_upper[upper], -model.row_lower[lower]), np.append(upper, lower)
+
+
+def tightened_bounds(
+    model: Model, lower: Array | None = None, upper: Array | None = None, rounds: int = 20
+) -> tuple[Array, Array]:
+    """The bounds that the rows imply one at a time, rounded outwards. They cross if infeasible."""
+    A, rhs, _ = one_sided(model)
+    row, column, a = owners(A.indptr), A.indices, A.data
+    lower = np.array(model.lower if lower is None else lower)
+    upper = np.array(model.upper if upper is None else upper)
+    integer, positive = model.integer, a > 0
+    for turn in range(rounds + 1):
+        lower[integer] = np.ceil(lower[integer] - tolerances.ROW) + 0.0
+        upper[integer] = np.floor(upper[integer] + tolerances.ROW)
+        if turn == rounds or (lower > upper).any():
+            break
+        term = a * np.where(positive, lower[column], upper[column])
+        endless = np.isinf(term)
+        term[endless] = 0
+        room = rhs - reduce_segments(np.add, term, A.indptr, 0.0)
+        room += 1e-11 * (np.abs(rhs) + reduce_segments(np.add, np.abs(term), A.indptr, 0.0))
+        room += 4 * tolerances.row_tolerances(A)
+        known = np.bincount(row[endless], minlength=len(rhs))[row] == endless
+        limit = (room[row] + term) / a
+        step = np.where(integer, 0.0, 1e-3 * np.minimum(upper - lower, 1.0))[column]
+        falls = known & positive & (limit < upper[column] - step) & (np.abs(limit) < 1e15)
+        rises = known & ~positive & (limit > lower[column] + step) & (np.abs(limit) < 1e15)
+        if not (falls.any() or rises.any()):
+            break
+        np.minimum.at(upper, column[falls], limit[falls])
+        np.maximum.at(lower, column[rises], limit[rises])
+    return lower, upper
+
+
+def fits_diagram(model: Model, lower: Array, upper: Array) -> Array:
+    """Which columns a diagram can hold."""
+    with np.errstate(invalid="ignore"):
+        whole = model.integer | ((lower == upper) & (lower == np.rint(lower)))
+        return whole & (upper - lower < MAX_DOMAIN) & (np.abs(lower) < 2.0**52)
+
+
+def require_integers(model: Model, lower: Array, upper: Array) -> None:
+    outside = np.flatnonzero(~fits_diagram(model, lower, upper))
+    if len(outside):
+        j = outside[0]
+        if not model.integer[j]:
+            cause = "is continuous"
+        elif np.isinf([lower[j], upper[j]]).any():
+            cause = "has no finite bounds, and the rows imply none"
+        else:
+            cause = f"ranges from {lower[j]:g} to {upper[j]:g}, past {MAX_DOMAIN:,} values or 2^52"
+        raise UnsupportedError(f"diagrams take bounded integers only: {model.names[j]} {cause}")
+
+
+def integer_part(
+    model: Model, weights: Array, lower: Array, upper: Array, columns: Array
+) -> tuple[Program, bool]:
+    """The program over the flagged `columns` and the rows that hold no others.
+
+    Also whether any row was left out because its sums could overflow.
+    """
+    low, high = lower[columns].astype(np.int64), upper[columns].astype(np.int64)
+    if (high - low + 1).sum() > MAX_ASSIGNMENTS:
+        raise UnsupportedError(f"the domains hold over {MAX_ASSIGNMENTS:,} values in all")
+    A, rhs, origin = one_sided(model)
+    if not columns.all():
+        inside = np.flatnonzero(abs(A) @ ~columns == 0)
+        A, rhs, origin = A[inside][:, np.flatnonzero(columns)], rhs[inside], origin[inside]
+    reach = np.maximum(np.abs(low), np.abs(high)).astype(np.float64)
+    data, limit, too_large = tolerances.whole_rows(A, rhs, reach)
+    data[too_large[owners(A.indptr)]], limit[too_large] = 0, 0
+    whole = sparse.csr_array((data, A.indices.copy(), A.indptr.copy()), shape=A.shape)
+    whole.eliminate_zeros()
+    program = Program(weights[columns], whole, limit, Domains(low, high), origin)
+    return program.within(low, high), bool(too_large.any())
+
+
+def whole_program(model: Model) -> tuple[Program, Scale]:
+    """All of a bounded pure integer model; any other is refused by name."""
+    lower, upper = tightened_bounds(model)
+    n, is_empty = len(lower), (lower > upper).any()
+    if is_empty:
+        lower = upper = np.zeros(n)
+    require_integers(model, lower, upper)
+    weights, scale = Scale.of(model, np.maximum(np.abs(lower), np.abs(upper)))
+    program, overflows = integer_part(model, weights, lower, upper, np.ones(n, bool))
+    if overflows:
+        raise UnsupportedError("a row's terms add up past 2^61, too large for exact integer sums")
+    if is_empty:
+        impossible = sparse.csr_array((1, n), dtype=np.int64)
+        program = replace(program, A=impossible, rhs=np.array([-1]), origin=np.array([-1]))
+    return program, scale
