@@ -44,7 +44,7 @@ def plain_operators(data: bytes) -> bytes:
 def token_kinds(tokens: Tokens) -> Array:
     kinds = _KINDS[tokens.initials]
     kinds[tokens.word_codes(dict.fromkeys((b"inf", b"infinity", b"nan"), 1)) > 0] = NUMBER
-    return kinds[tokens.ids]
+    return kinds.take(tokens.ids)
 
 
 def shifted(values: Array, by: int) -> Array:
@@ -69,17 +69,16 @@ class Phrase:
 
     @classmethod
     def fold(cls, tokens: Tokens, kinds: Array, at: Array) -> Phrase:
-        kind = kinds[at]
+        kind, opens_line = kinds.take(at), tokens.opens_line.take(at)
         is_sign = (kind == PLUS) | (kind == MINUS)
         following = shifted(kind, 1)
         dangling = is_sign & ((following == NONE) | (following > MINUS))
         tokens.reject(at[dangling], "expected a number or a name after {}")
-        kept = np.flatnonzero(~is_sign)
-        start = shifted(kept + 1, -1)
-        odd = np.logical_xor.accumulate(kind == MINUS)[kept]
-        sign = np.where(odd ^ shifted(odd, -1), np.int8(-1), (kept > start).astype(np.int8))
-        fresh = tokens.opens_line[at][start]
-        return cls(tokens, at[kept], kind[kept], sign, fresh)
+        kept, after_sign = np.flatnonzero(~is_sign), shifted(is_sign, -1)
+        odd = np.logical_xor.accumulate(kind == MINUS).take(kept)
+        sign = after_sign.take(kept).view(np.int8)
+        sign[odd ^ shifted(odd, -1)] = -1
+        return cls(tokens, at.take(kept), kind.take(kept), sign, opens_line.compress(~after_sign))
 
     def __getitem__(self, chosen: Array | slice) -> Phrase:
         parts = (self.at, self.kind, self.sign, self.fresh)
@@ -123,8 +122,8 @@ class Phrase:
         bare = continues & (self.sign == 0)
         scaled = bare & ~number & shifted(number, -1)
         self.reject(bare & ~scaled, "expected +, - or a comparison before {}")
-        values = np.ones(len(self))
-        values[number] = self.tokens.numbers(self.at[number])
-        values[self.sign < 0] *= -1
-        last = np.flatnonzero(~shifted(scaled, 1))
-        return last, values[last - scaled[last]], number[last]
+        first, last = np.flatnonzero(~scaled), np.flatnonzero(~shifted(scaled, 1))
+        values, given = np.ones(len(first)), number.take(first)
+        values[given] = self.tokens.numbers(self.at.take(first[given]))
+        values[self.sign.take(first) < 0] *= -1
+        return last, values, number.take(last)

@@ -19,7 +19,7 @@ from ..model import GraphModel, limits
 from .files import Source
 from .tokens import quoted
 
-_Row = tuple[int, list[str]]
+_Row = tuple[int, tuple[str, ...]]
 
 _ENDS = re.compile(
     r"(from|to|source|target|src|dst|dest|destination|origin|tail|head|start|end)"
@@ -37,8 +37,9 @@ def read_edge_list(source: Source, problem: str) -> GraphModel:
     rows, delimited = _rows(source)
     rows, columns, has_header = _below_header(source, rows)
     source.check_size(source.last_line, len(rows), "edges", limits.MAX_NONZEROS)
+    last = max(columns)
     for line, cells in rows:
-        if len(cells) <= max(columns) or not (cells[columns[0]] and cells[columns[1]]):
+        if len(cells) <= last or not (cells[columns[0]] and cells[columns[1]]):
             found = quoted(" ".join(filter(None, cells)))
             raise source.error(line, f"expected the two vertices of an edge, found {found}")
     ends = [cells[k] for _, cells in rows for k in columns]
@@ -93,7 +94,7 @@ def _rows(source: Source) -> tuple[list[_Row], bool]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                rows.append((reader.line_num, cells))
+                rows.append((reader.line_num, tuple(cells)))
     except csv.Error as error:
         raise source.error(reader.line_num, f"this is not valid CSV: {error}") from None
     if not rows:
@@ -128,7 +129,7 @@ def _below_header(source: Source, rows: list[_Row]) -> tuple[list[_Row], list[in
     return rows, [0, 1], False
 
 
-def _is_header(cells: list[str], below: list[_Row]) -> bool:
+def _is_header(cells: tuple[str, ...], below: list[_Row]) -> bool:
     """Whether unknown words are a header all the same, as when they stand above numbers."""
     if len(cells) < 2 or not (below and all(cells[:2])) or any(map(_NUMBER.fullmatch, cells)):
         return False

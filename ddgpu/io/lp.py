@@ -92,7 +92,7 @@ class _Reader:
             raise t.source.error(line, "this is not an LP file: expected Minimize or Maximize")
         self.maximize = opening[0] == "maximize"
         # A variable may be named like a section. It shows by standing next to an operator.
-        like = np.flatnonzero(t.word_codes(dict.fromkeys(KEYWORDS, 1))[t.ids] > 0)[1:]
+        like = np.flatnonzero((t.word_codes(dict.fromkeys(KEYWORDS, 1)) > 0).take(t.ids))[1:]
         before, after = kinds[like - 1], shifted(kinds, 1)[like]
         in_sum = np.isin(before, (PLUS, MINUS)) | (after == COMPARISON)
         in_sum |= ~t.opens_line[like] & np.isin(before, (NUMBER, COLON))
@@ -200,7 +200,8 @@ class _Rows:
 
         body, owner = p[~frame], row[~frame]
         last, values, constant = body.terms(owner)
-        self.term_at, self.term_row = body.at[last[~constant]], owner[last[~constant]]
+        variables = last[~constant]
+        self.term_at, self.term_row = body.at.take(variables), owner.take(variables)
         self.term_value = values[~constant]
         ends, lefts = np.flatnonzero(end), np.flatnonzero(left)
         # "1 <= 2" and then "x <= 3" is more likely one row, broken after a coefficient.

@@ -72,60 +72,78 @@ def at_operators(piece: bytes) -> tuple[Array, Array]:
 
 
 def scan(data: bytes, split: Splitter) -> tuple[Array, Array, Array, Array]:
-    """Each token's word number and line, and each distinct word's start and length."""
-    starts, lengths, keys, lines = map(np.concatenate, zip(*_pieces(data, split), strict=True))
-    twin = _equal_keys(keys)
-    del keys
-    doubtful = (lengths != lengths[twin]) | (lengths > _HASHED)
-    # The key of a token of up to eight bytes is the token itself. Longer ones are compared.
+    """Each token's word number and line, and each distinct word's start and length.
+
+    Equal tokens are found within each piece first, and then among the words of all pieces.
+    """
+    ids, lines, words = [], [], []
+    line = count = 0
+    for offset, piece in _pieces(data):
+        starts, stops = split(piece)
+        lengths = stops - starts
+        keys = _keys(piece, starts, lengths)
+        numbers, distinct = _number(piece, starts, lengths, keys)
+        ids.append(numbers + count)
+        words.append((starts[distinct] + offset, lengths[distinct], keys[distinct]))
+        breaks = np.flatnonzero(np.frombuffer(piece, np.uint8) == ord("\n"))
+        per_line = np.diff(np.searchsorted(starts, breaks), append=len(starts))
+        lines.append(np.repeat(np.arange(1, len(breaks) + 1, dtype=np.uint32) + line, per_line))
+        line, count = line + len(breaks) - 1, count + len(distinct)
+    starts, lengths, keys = map(np.concatenate, zip(*words, strict=True))
+    words.clear()
+    numbers, distinct = _number(data + bytes(8), starts, lengths, keys)
+    ids = [numbers.take(part) for part in ids]
+    return np.concatenate(ids), np.concatenate(lines), starts[distinct], lengths[distinct]
+
+
+def _pieces(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """Some lines at a time, between a line end and eight blanks, with their offset in `data`."""
+    start = 0
+    while True:
+        stop = data.find(b"\n", start + _PIECE) + 1 or len(data)
+        yield start - 1, b"\n" + data[start:stop] + b" " * 8
+        if stop == len(data):
+            return
+        start = stop
+
+
+def _eight_bytes(padded: bytes, starts: Array, lengths: Array) -> Array:
+    """Up to eight bytes from each start, as one number."""
+    eights: Array = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
+    return eights[starts] & _MASKS.take(lengths, mode="clip")
+
+
+def _keys(padded: bytes, starts: Array, lengths: Array) -> Array:
+    """A token of up to eight bytes is its own key. A longer one is hashed."""
+    keys = _eight_bytes(padded, starts, lengths)
     long = np.flatnonzero(lengths > 8)
-    long = long[(twin[long] != long) & ~doubtful[long]]
-    if len(long):
-        eights = _eights(data + bytes(8))
+    for k in range(8, _HASHED, 8):
+        long = long[lengths[long] > k]
+        mixed = keys[long] * np.uint64(_MIXER)
+        more = _eight_bytes(padded, starts[long] + k, lengths[long] - k)
+        keys[long] = (mixed ^ mixed >> np.uint64(29)) + more
+    return keys
+
+
+def _number(padded: bytes, starts: Array, lengths: Array, keys: Array) -> tuple[Array, Array]:
+    """Each token's word number, and one token of each word. Equal hashes are only a hint."""
+    twin = _equal_keys(keys)
+    if (lengths > 8).any():
+        doubtful = (lengths != lengths[twin]) | (lengths > _HASHED)
+        long = np.flatnonzero((lengths > 8) & ~doubtful & (twin != np.arange(len(twin))))
         for k in range(0, _HASHED, 8):
             long = long[lengths[long] > k]
-            differences = eights[starts[long] + k] ^ eights[starts[twin[long]] + k]
-            doubtful[long[differences & _MASKS[np.minimum(lengths[long] - k, 8)] != 0]] = True
-    seen: dict[bytes, int] = {}
-    for at in np.flatnonzero(doubtful).tolist():
-        start = int(starts[at])
-        twin[at] = seen.setdefault(data[start : start + int(lengths[at])], at)
+            pair = _eight_bytes(padded, starts[[long, twin[long]]] + k, lengths[long] - k)
+            doubtful[long[pair[0] != pair[1]]] = True
+        seen: dict[bytes, int] = {}
+        for at in np.flatnonzero(doubtful).tolist():
+            twin[at] = seen.setdefault(padded[starts[at] : starts[at] + lengths[at]], at)
     used = np.zeros(len(twin), bool)
     used[twin] = True
     distinct = np.flatnonzero(used)
-    number = np.empty(len(twin), np.int32)
-    number[distinct] = np.arange(len(distinct))
-    word_starts, word_lengths = (part[distinct].astype(np.int64) for part in (starts, lengths))
-    return number[twin], lines, word_starts, word_lengths
-
-
-def _eights(padded: bytes) -> Array:
-    """The eight bytes from each offset, as one number."""
-    return np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
-
-
-def _pieces(data: bytes, split: Splitter) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """The start, length, key and line of the tokens, some lines at a time."""
-    offset, line = 0, 0
-    while True:
-        stop = data.find(b"\n", offset + _PIECE) + 1 or len(data)
-        piece = b"\n" + data[offset:stop] + b" " * 8
-        starts, stops = split(piece)
-        lengths, eights = stops - starts, _eights(piece)
-        keys = eights[starts] & _MASKS[np.minimum(lengths, 8)]
-        long = np.flatnonzero(lengths > 8)
-        for k in range(8, _HASHED, 8):
-            long = long[lengths[long] > k]
-            mixed = keys[long] * np.uint64(_MIXER)
-            more = eights[starts[long] + k] & _MASKS[np.minimum(lengths[long] - k, 8)]
-            keys[long] = (mixed ^ mixed >> np.uint64(29)) + more
-        breaks = np.flatnonzero(np.frombuffer(piece, np.uint8) == ord("\n"))
-        per_line = np.diff(np.searchsorted(starts, breaks), append=len(starts))
-        lines = np.repeat(np.arange(line + 1, line + 1 + len(breaks), dtype=np.uint32), per_line)
-        yield (starts + (offset - 1)).astype(np.uint32), lengths.astype(np.uint32), keys, lines
-        offset, line = stop, line + len(breaks) - 1
-        if offset == len(data):
-            return
+    numbers = np.empty(len(twin), np.int32)
+    numbers[distinct] = np.arange(len(distinct))
+    return numbers[twin], distinct
 
 
 def _equal_keys(keys: Array) -> Array:

@@ -96,7 +96,7 @@ class Tokens:
 
     def _convert(self, at: Array, convert: Callable[[bytes], Any], dtype: type) -> Array:
         """Apply a function of `_joined` words to the distinct ones among the tokens."""
-        ids = self.ids[at]
+        ids = self.ids.take(at)
         used = np.zeros(self.word_count, bool)
         used[ids] = True
         distinct = np.flatnonzero(used)
@@ -104,7 +104,7 @@ class Tokens:
         for k in range(0, len(distinct), _WORDS_AT_ONCE):
             some = distinct[k : k + _WORDS_AT_ONCE]
             values[some] = convert(self._joined(some))
-        return values[ids]
+        return values.take(ids)
 
     def word_codes(self, keywords: Mapping[bytes, int]) -> Array:
         """The code of each word among lower-case `keywords`, in any letter case, or else 0."""
@@ -126,7 +126,8 @@ class Tokens:
         self.reject(at[np.isnan(values)], "expected a number, found {}")
         if finite:
             self.reject(at[np.isinf(values)], "{} is infinite, where a finite number is needed")
-        large = at[(np.abs(values) >= 2.0**53) & (finite | (np.abs(values) < INFINITY))]
+        sizes = np.abs(values)
+        large = at[(sizes >= 2.0**53) & (finite | (sizes < INFINITY))]
         if exact and len(large):
             changed = self._convert(large, lambda text: list(map(_is_changed, text.split())), bool)
             cause = "the whole number {} has more digits than a 64-bit float holds"

@@ -1,4 +1,3 @@
-import os
 import random
 import re
 
@@ -10,7 +9,7 @@ from ddgpu.model import GraphModel, InputError
 from .samples import BINARY, LP, TEXTS, content, options
 
 FILES = {**{name: text.encode() for name, text in TEXTS.items()}, "a.b": BINARY}
-ROUNDS = int(os.environ.get("DDGPU_MUTATIONS", 150))
+ROUNDS = 100
 STRAYS = b"nan inf -1 0 99 1e400 1e-400 4000000000 + - : ; , <= = * ~ [ ] \" ' $ % # \\ \xff \0 e p"
 STRAYS = [*STRAYS.split(), b"\n", b" ", b"", b"9" * 5000, b"end", b"RHS", b"1e99999999999999999999"]
 

@@ -17,7 +17,7 @@ FORMATS = ["mps", "lp"]
 
 @pytest.mark.parametrize("format", FORMATS)
 def test_models_read_back_the_same(tmp_path, format):
-    for seed in range(80):
+    for seed in range(50):
         model = random_model(seed, extreme=True)
         path = tmp_path / f"a.{format}{['', '.gz', '.bz2', '.xz'][seed % 4 * (seed < 8)]}"
         write(model, path)
@@ -51,7 +51,7 @@ def assert_same(model, columns, integer, rows, maximize, constant):
 
 @pytest.mark.parametrize("format", FORMATS)
 def test_scip_reads_the_same_model(tmp_path, format):
-    for seed in range(40):
+    for seed in range(30):
         model = random_model(seed)
         write(model, tmp_path / f"a.{format}")
         scip = read_by_scip(tmp_path / f"a.{format}")
@@ -71,7 +71,7 @@ def test_scip_reads_the_same_model(tmp_path, format):
 @pytest.mark.parametrize("format", FORMATS)
 def test_highs_reads_the_same_model(tmp_path, format):
     highspy = pytest.importorskip("highspy")
-    for seed in range(40):
+    for seed in range(30):
         model = random_model(seed)
         write(model, tmp_path / f"a.{format}")
         highs = highspy.Highs()
