@@ -163,7 +163,7 @@ class Diagram:
         """The reduced diagram of the points that all hold. They must have one order.
 
         The first diagram with an objective gives the result its model; diagrams of anything else
-        count as further constraints. `memory_limit` is in bytes, by default half of what is free.
+        count as further constraints. `memory_limit` is as in `build_diagram`.
         """
         for place, other in enumerate(others, 1):
             self._check_partner(other, place)

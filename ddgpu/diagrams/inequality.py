@@ -55,7 +55,7 @@ def inequality_diagram(
     `a` is a vector of coefficients, a table `a[j][v]` of mappings, or a callable `a(j, v)`; then
     `lower` or `upper` must have an entry for each variable. With such a function `c` and a
     `cutoff`, arcs that lie on no path as good as the cutoff are left out, and the diagram is local.
-    `memory_limit` is in bytes, by default half of what is free.
+    `memory_limit` is in bytes, by default 4 GB or half of what is free.
     """
     if (c is None) != (cutoff is None):
         raise InputError("arc pruning needs both c and cutoff")

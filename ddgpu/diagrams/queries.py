@@ -29,7 +29,8 @@ def each_point(graph: Graph) -> Iterator[Array]:
     if graph.nodes == 0:
         return
     first_arc, head, variable, value = graph.first_arc, graph.head, graph.variable, graph.value
-    x, path, node = np.zeros(len(graph.order), np.int64), [], 0
+    x, node = np.zeros(len(graph.order), np.int64), 0
+    path: list[int] = []
     while True:
         if node < graph.nodes - 1:
             arc = first_arc[node]

@@ -40,8 +40,8 @@ def reduced(graph: Graph) -> Graph:
         twin[node] = other
     merged = np.zeros(graph.nodes, bool)
     merged[twin[graph.merged]] = True
-    arcs = (graph.tail, twin[graph.head], graph.value, graph.reward)
-    return graph.with_arcs(graph.layer, merged, *arcs)
+    rewired = (graph.tail, twin[graph.head], graph.value, graph.reward)
+    return graph.with_arcs(graph.layer, merged, *rewired)
 
 
 def with_long_arcs(graph: Graph) -> Graph:

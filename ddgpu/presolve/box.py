@@ -10,6 +10,7 @@ from scipy import sparse
 from ..formulations.program import tightened_bounds
 from ..model import Model
 from ..model.arrays import Array, owners, reduce_segments
+from ..model.tolerances import CONTINUOUS
 
 _EXACT_ENTRIES = 300_000  # of the rows that one call tilts, in rational arithmetic
 
@@ -80,7 +81,8 @@ def propagated(model: Model, implied: Model | None = None) -> Model:
     A continuous bound is rounded outwards to six digits, well clear of any solver's tolerance.
     """
     lower, upper = tightened_bounds(implied or model, model.lower, model.upper)
-    if (lower > upper).any():
+    crossed = model.row_lower - model.row_upper > CONTINUOUS * (1 + np.abs(model.row_upper))
+    if (lower > upper).any() or crossed.any():
         raise Infeasible
     for new, old, sign in ((lower, model.lower, -1), (upper, model.upper, 1)):
         moved = (new != old) & ~model.integer

@@ -196,8 +196,12 @@ def test_the_report_says_what_changed_and_names_and_objective_stay():
 
 @pytest.mark.parametrize(
     "model",
-    [model_of([[1, 1]], [-1]), Model.from_arrays([1] * 3, [[2, 2, 2]], 3, 3, 0, 1)],
-    ids=["by the box", "by a diagram"],
+    [
+        model_of([[1, 1]], [-1]),
+        Model.from_arrays([1] * 3, [[2, 2, 2]], 3, 3, 0, 1),
+        Model.from_arrays([1, 1], [[1, 1]], 5, 4, None, None, integer=False),
+    ],
+    ids=["by the box", "by a diagram", "by crossed sides"],
 )
 def test_an_infeasible_model_is_reported_and_returned_as_it_was(model):
     assert presolve(model) == (model, PresolveReport(infeasible=True))
