@@ -61,7 +61,8 @@ def eliminate_nodes(tail: Array, head: Array, nodes: int) -> tuple[Array, Array,
         long = 2 * np.diff(parts.indptr) > _LONGEST_ARC
         chosen[tail[long]] = chosen[head[long]] = False
         clash = chosen[tail] & chosen[head]  # neighbours cannot go in one step
-        chosen[np.where(priority[tail] < priority[head], tail, head)[clash]] = False
+        yielding: Array = np.where(priority[tail] < priority[head], tail, head)
+        chosen[yielding[clash]] = False
         if not chosen.any():
             return tail, head, parts
         by_tail, first_arc = np.argsort(tail, kind="stable"), offsets(leaving)

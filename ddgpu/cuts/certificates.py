@@ -14,10 +14,10 @@ import numpy as np
 from ..diagrams.diagram import Diagram
 from ..model import InputError, Model
 from ..model.arrays import Array, vector
+from .affine import AffineBasis, tight_slack
 from .cut import Cut, side
 from .flows import Longest, decompose
 from .hull import Hull, hull_of
-from .affine import AffineBasis, tight_slack
 
 _TRIES = 4  # longest paths for each path of the decomposition
 

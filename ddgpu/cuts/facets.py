@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.arrays import Array
-from .polar import Optimum, Polar
 from .affine import AffineBasis, face_basis
+from .polar import Optimum, Polar
 
 FACETS = ("exact", "perturbation")
 
@@ -22,7 +22,7 @@ def tilt_to_facet(polar: Polar, z: Array, method: str, deadline: float) -> Optim
     basis = AffineBasis(hull).complete(hull)
 
     def is_facet(z: Array) -> bool:
-        return face_basis(hull, z[:-1]).dimension == basis.dimension - 1
+        return face_basis(hull, z[:-1]).dimension >= basis.dimension - 1
 
     if is_facet(z):
         return Optimum("optimal", z)

@@ -51,7 +51,7 @@ class Hull:
         self.columns = len(self.offset)
         self.paths = sparse.csr_array((0, self.columns))
         """The points that mattered most to the last cuts: the first rows of the next LP."""
-        self.checked_origin: Array | None = None
+        self.checked_origin: Array = None
 
     def measured(self, name: str, point: Any) -> Array:
         """A user's point, checked, and measured from the offset."""

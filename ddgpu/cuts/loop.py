@@ -1,7 +1,12 @@
-"""A cutting loop at the root: solve the LP, cut off its optimum from one diagram, and repeat."""
+"""A cutting loop at the root: solve the LP, cut off its optimum from one diagram, and repeat.
+
+A cut aimed at the optimum alone often leaves a neighbouring vertex that is just as good. So each
+is aimed at the mean of several nearly optimal vertices, and kept if it cuts off the optimum too.
+"""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -20,11 +25,12 @@ from ..model import GraphModel, Model, SolverError, UnsupportedError, tolerances
 from ..model.arrays import Array, whole_number
 from ..model.model import checked_model, frozen
 from .cut import Cut, CutStatus, cuts_off
-from .hull import Hull, hull_of
+from .hull import hull_of
 from .lp import Lp, deadline_after
-from .target import separate
+from .target import target_cut
 
-_INWARD = 0.01  # how far the origin is from the worst corner towards the centre
+_NEIGHBOURS = 8  # pairs of nearly optimal vertices
+_SHAKE = 0.06  # the share by which costs are changed to find them
 
 
 class Stop(StrEnum):
@@ -85,8 +91,7 @@ def cutting_loop(
     columns, part = _integer_part(checked_model(model))
     diagram = build_diagram(part, width=width, order=order, long_arcs=long_arcs, backend=backend)
     model = clique_model(model) if isinstance(model, GraphModel) else model
-    relaxation, hull = _Relaxation(model), hull_of(diagram)
-    origin = _origin(hull, relaxation.cost[columns])
+    relaxation = _Relaxation(model)
     bounds: list[float] = []
     cuts: list[Cut] = []
 
@@ -108,7 +113,8 @@ def cutting_loop(
                 return Stop.INTEGRAL
             if len(cuts) == rounds:
                 return Stop.ROUNDS
-            found = _next_cut(diagram, x[columns] - hull.offset, origin, deadline)
+            aim = np.mean(relaxation.neighbours(columns, deadline) or [x], axis=0)
+            found = _next_cut(diagram, x[columns], aim[columns], deadline)
             if isinstance(found, Stop):
                 return found
             coefficients = np.zeros(len(x))
@@ -127,36 +133,39 @@ class _Relaxation:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._sign = -1.0 if model.maximize else 1.0
-        self.cost = self._sign * model.c / (np.abs(model.c).max(initial=0) or 1.0)
+        self._rng = np.random.default_rng(0)
+        self._cost = self._sign * model.c / (np.abs(model.c).max(initial=0) or 1.0)
         self.lp = Lp(len(model.c))
         self.lp.add(*one_sided(model)[:2])
 
     def solve(self, deadline: float) -> tuple[str, float, Array]:
         model = self._model
-        answer = self.lp.minimize(self.cost, model.lower, model.upper, deadline)
+        answer = self.lp.minimize(self._cost, model.lower, model.upper, deadline)
         if answer.outcome == "optimal":
             x = np.clip(answer.x, model.lower, model.upper)
             return answer.outcome, model.value(x), x
         worst = self._sign * np.inf
         return answer.outcome, worst if answer.outcome == "infeasible" else -worst, None
 
+    def neighbours(self, columns: Array, deadline: float) -> list[Array]:
+        """Optima under slightly different costs of the given columns."""
+        model, shakes = self._model, np.zeros((_NEIGHBOURS, len(self._cost)))
+        size = _SHAKE * np.maximum(np.abs(self._cost[columns]), 1e-4)
+        shakes[:, columns] = size * self._rng.standard_normal((_NEIGHBOURS, len(columns)))
+        costs = self._cost + np.vstack([shakes, -shakes])
+        answers = [self.lp.minimize(cost, model.lower, model.upper, deadline) for cost in costs]
+        return [answer.x for answer in answers if answer.outcome == "optimal"]
 
-def _next_cut(diagram: Diagram, point: Array, origin: Array, deadline: float) -> Cut | Stop:
+
+def _next_cut(diagram: Diagram, optimum: Array, aim: Array, deadline: float) -> Cut | Stop:
     hull = hull_of(diagram)
-    cut = separate(diagram, hull, point, origin, "auto", None, deadline)
+    for point in (aim, optimum):
+        cut = target_cut(diagram, point, time_limit=max(deadline - time.monotonic(), 0))
+        if cut is not None and cuts_off(cut, hull, optimum - hull.offset):
+            return cut
     if cut is None:
         return Stop.IN_HULL
-    if cuts_off(cut, hull, point):
-        return cut
     return Stop.TIME_LIMIT if cut.status == CutStatus.TIME_LIMIT else Stop.NUMERICAL
-
-
-def _origin(hull: Hull, cost: Array) -> Array:
-    """An interior point near the worst solution, like those of 4.7.1: rays then run up the costs."""
-    if hull.graph.nodes == 0:
-        return None
-    worst = hull.longest(cost[None])[1][0]
-    return worst + _INWARD * (hull.centre - worst)
 
 
 def _is_solution(model: Model, x: Array) -> bool:

@@ -72,7 +72,7 @@ def polar_of(hull: Hull, lp: str, near: Array) -> Polar:
 
 
 def farthest_side(hull: Hull, point: Array, lp: str, deadline: float) -> tuple[Optimum, Polar]:
-    """The valid inequality with `|u| <= 1` that the point violates most, and the LP that gave it."""
+    """The valid inequality with `|u| <= 1` that the point violates most, and its LP."""
     polar = polar_of(hull, lp, point)
     guess = np.zeros(hull.columns)
     return polar.minimize(polar.slack(point), deadline, box=1.0, guess=guess), polar

@@ -51,19 +51,12 @@ def target_cut(
     one_of("lp", lp, LPS)
     if facet is not None:
         one_of("facet", facet, FACETS)
-    if origin is not None and hull.graph.nodes and hull.columns:
-        _check_origin(diagram, hull, origin, lp, deadline)
-    return separate(diagram, hull, point, origin, lp, facet, deadline)
-
-
-def separate(
-    diagram: Diagram, hull: Hull, point: Array, origin: Array | None, lp: str, facet: str | None,
-    deadline: float,
-) -> Cut | None:  # fmt: skip
-    """`target_cut` for checked arguments, with points measured from the hull's offset."""
     if hull.graph.nodes == 0:
         return supporting_cut(diagram, hull, point)
-    origin = hull.centre if origin is None else origin
+    if origin is None:
+        origin = hull.centre
+    elif hull.columns:
+        _check_origin(diagram, hull, origin, lp, deadline)
     if np.abs(point - origin).sum() <= VIOLATION:
         return None
     cut = _shoot(diagram, hull, point, origin, lp, facet, deadline)

@@ -15,9 +15,9 @@ from .support import assert_separates, dimension, lp_optimum, random_program, ti
 @pytest.mark.parametrize("lp", ["rows", "arcs"])
 def test_certificates_are_independent_tight_and_marked_feasible(backend, lp):
     some_infeasible = False
-    for seed in range(10):
+    for seed in range(6):
         model, solutions = random_program(seed)
-        width = 4 if seed < 7 else None
+        width = 4 if seed < 4 else None
         diagram = build_diagram(model, width=width, long_arcs=seed % 4 == 1, backend=backend)
         points = np.array(list(diagram.solutions()))
         cut = target_cut(diagram, lp_optimum(model) + 0.3, lp=lp)

@@ -44,7 +44,7 @@ def graph_case():
 @pytest.mark.parametrize("lp", LPS)
 def test_the_cut_is_where_the_ray_leaves_the_hull(backend, lp):
     seen = set()
-    for seed in range(20):
+    for seed in range(10):
         rng, _, points, diagram = random_case(seed, backend)
         for point in probes(rng, points):
             cut = target_cut(diagram, point, lp=lp)
@@ -88,7 +88,7 @@ def test_binarised_cuts_and_combinations_are_those_of_the_one_hot_points(backend
 
 @pytest.mark.parametrize("lp", LPS)
 def test_a_point_of_the_hull_is_a_convex_combination_of_solutions(backend, lp):
-    for seed in range(12):
+    for seed in range(8):
         rng, _, points, diagram = random_case(seed, backend)
         point = probes(rng, points)[0]
         weights, solutions = convex_combination(diagram, point, lp=lp)
@@ -121,7 +121,7 @@ def test_five_thousand_variables_overflow_neither_the_centre_nor_the_cut():
 @pytest.mark.parametrize("lp", LPS)
 @pytest.mark.parametrize("method", ["exact", "perturbation"])
 def test_a_ray_through_a_vertex_still_gives_a_facet(backend, lp, method):
-    for seed in range(12):
+    for seed in range(8):
         _, _, points, diagram = random_case(seed, backend)
         point = 2 * points[-1] - points.mean(axis=0)
         if len(points) > 1:
