@@ -27,7 +27,7 @@ DEVICE u64 as_word(double value) { return (u64)__double_as_longlong(value); }
 #else
 #define DEVICE static inline
 #define METHOD inline
-#define UNROLL _Pragma("GCC unroll 8")
+#define UNROLL  // GCC unrolls short loops itself; told to, it takes minutes over those of unknown length
 #define INF __builtin_inf()
 DEVICE int count_bits(u64 word) { return __builtin_popcountll(word); }
 DEVICE int lowest_bit(u64 word) { return __builtin_ctzll(word); }

@@ -1,1 +1,66 @@
+// Tabu search for packing programs, which gives the first incumbent.
 #include "kernel.cuh"
+
+#define NEVER (1LL << 62)
+
+struct Walker {
+  i64 words;
+  const u64* conflicts;
+  const i64 *profit, *first_use, *use_row, *use_size;
+  i64 *gain, *barred, *slack, *value;
+  u64* chosen;
+
+  // Adds item v (sign 1) or drops it (sign -1). It may not be added again before step `until`.
+  METHOD void move(i64 v, i64 sign, i64 until) const {
+    const i64 change = sign * profit[v];
+    chosen[v >> 6] ^= bit(v);
+    barred[v] = until;
+    *value += change;
+    for (i64 w = 0; w < words; ++w)
+      for (u64 near = conflicts[v * words + w]; near; near &= near - 1)
+        gain[64 * w + lowest_bit(near)] -= change;
+    for (i64 e = first_use[v]; e < first_use[v + 1]; ++e) slack[use_row[e]] -= sign * use_size[e];
+  }
+};
+
+// A thread owns a walker, for the steps first_step:last_step. A step adds the item that gains most
+// once its conflicts are dropped (now and then any item), and drops the least profitable items of
+// rows that overflow. Dropped items are barred for a while. gain[walker, item] is an item's profit
+// less that of its chosen conflicts; members[row, word] are a row's items; value[walker] is the
+// current and the best value, and chosen[walker] the two sets.
+KERNEL(walk_packing,
+       (i64, items)(i64, words)(i64, rows)(const u64*, conflicts)(const i64*, profit)
+       (const i64*, first_use)(const i64*, use_row)(const i64*, use_size)(const u64*, members)
+       (i64, first_step)(i64, last_step)(i64*, gain)(i64*, barred)(i64*, slack)(i64*, value)
+       (u64*, chosen)) {
+  const Walker at = {words,          conflicts,        profit,           first_use,     use_row, use_size,
+                     gain + i * items, barred + i * items, slack + i * rows, value + 2 * i,
+                     chosen + 2 * i * words};
+  for (i64 step = first_step; step < last_step; ++step) {
+    const u64 dice = mix(mix(step + 1) + i);
+    i64 v = (dice >> 32) % items;
+    if ((dice >> 16) % 200) {
+      i64 most = -NEVER;
+      for (i64 u = 0; u < items; ++u) most = larger(most, at.gain[u] - (at.barred[u] > step ? NEVER : 0));
+      if (most < -NEVER / 2) continue;
+      while (at.barred[v] > step || at.gain[v] != most) v = v + 1 < items ? v + 1 : 0;
+    }
+    if (at.barred[v] == NEVER) continue;
+    const i64 until = step + 3 + (dice >> 8 & 255) % 10;
+    for (i64 w = 0; w < words; ++w)
+      for (u64 near = conflicts[v * words + w] & at.chosen[w]; near; near &= near - 1)
+        at.move(64 * w + lowest_bit(near), -1, until);
+    for (i64 e = first_use[v]; e < first_use[v + 1]; ++e)
+      while (at.slack[use_row[e]] < use_size[e]) {
+        i64 least = -1;
+        for (i64 w = 0; w < words; ++w)
+          for (u64 in = members[use_row[e] * words + w] & at.chosen[w]; in; in &= in - 1)
+            if (least < 0 || profit[64 * w + lowest_bit(in)] < profit[least]) least = 64 * w + lowest_bit(in);
+        at.move(least, -1, until);
+      }
+    at.move(v, 1, NEVER);
+    if (at.value[0] <= at.value[1]) continue;
+    at.value[1] = at.value[0];
+    for (i64 w = 0; w < words; ++w) at.chosen[words + w] = at.chosen[w];
+  }
+}

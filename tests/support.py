@@ -104,3 +104,20 @@ def _random_row(rng, kind, inside):
         return a, level, level
     level = a @ inside + rng.integers(-1, 4)
     return (a, -np.inf, level) if rng.random() < 0.6 else (-a, -level, -level + rng.integers(2, 9))
+
+
+def milp_optimum(model):
+    """The best objective by SciPy's HiGHS, or the worst infinity."""
+    from scipy.optimize import milp
+
+    sign = -1 if model.maximize else 1
+    result = milp(
+        sign * model.c,
+        integrality=model.integer,
+        bounds=(model.lower, model.upper),
+        constraints=(model.A, model.row_lower, model.row_upper),
+        options={"mip_rel_gap": 0},
+    )
+    if result.x is None:
+        return sign * np.inf
+    return model.value(np.where(model.integer, np.rint(result.x), result.x))

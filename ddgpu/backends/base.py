@@ -60,6 +60,14 @@ class Backend(ABC):
         and do not count. Nodes keep the order of their first members.
         """
 
+    def identity(self) -> object:
+        """Equal for backends that can stand in for each other, arrays and all."""
+        return (
+            (self.name, self.threads)
+            if self.xp is np
+            else (self.xp, getattr(self.active(), "id", 0))
+        )
+
     def put(self, values: Any, dtype: Any = None) -> Array:
         """A contiguous array of this backend."""
         return np.ascontiguousarray(on_host(values), dtype)
@@ -71,6 +79,10 @@ class Backend(ABC):
     def lanes(self, tasks: int, scratch_bytes: int) -> int:
         """Over how many indices to spread tasks when each index needs its own scratch memory."""
         return 1 if self.threads == 1 or tasks < 64 else min(tasks // 8, 16 * self.threads)
+
+    def walkers(self) -> int:
+        """How many local searches run in about the time of one."""
+        return self.threads
 
     def block_bytes(self) -> int:
         """How much memory the arrays of one step should take: on a CPU, about its cache."""

@@ -91,6 +91,17 @@ class Program:
         narrowed = Program(self.weights, A, rhs, Domains(low, high), self.origin)
         return narrowed.with_rows(np.flatnonzero(most > rhs))
 
+    def free(self) -> tuple[Array, Program]:
+        """The columns that are not fixed, and the program on them. It must come from `within`."""
+        low, high = self.domains.low, self.domains.high
+        columns = np.flatnonzero(low < high)
+        if len(columns) == len(low):
+            return columns, self
+        domains = Domains(low[columns], high[columns])
+        return columns, Program(
+            self.weights[columns], self.A[:, columns], self.rhs, domains, self.origin
+        )
+
 
 def one_sided(model: Model) -> tuple[sparse.csr_array, Array, Array]:
     """The rows as `A x <= rhs`, and which row of the model each one is."""

@@ -1,1 +1,174 @@
-__all__: list[str] = []
+"""Twin of `cover.cu`. All nodes advance together, one item or one forcing at a time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.arrays import Array, spans
+from ...model.bits import bit, pack, unpack
+
+__all__ = ["branch_packing"]
+_VALUE, _WORTH, _BOUND, _SETS = range(4)
+
+
+def _lowest(sets: Array) -> Array:
+    """The first element of each `sets[:, node]`, or 64 times the number of words if it is empty."""
+    zeros = np.bitwise_count((sets - np.uint64(1)) & ~sets).astype(np.int16)
+    first = zeros[-1]
+    for word in zeros[-2::-1]:
+        first = word + (word >> 6) * first
+    return first.astype(np.intp)
+
+
+class _Covers:
+    """Sets are held as `[word, node]`, so that each word of all nodes is one vector."""
+
+    def __init__(self, conflicts: Array, left: Array, unpaid: Array | None) -> None:
+        items, words = conflicts.shape
+        self.near = np.zeros((words, 64 * words + 1), np.uint64)
+        self.near[:, :items] = conflicts.T
+        self.single = np.ascontiguousarray(pack(np.eye(64 * words + 1, 64 * words, dtype=bool)).T)
+        self.left, self.unpaid = left, unpaid
+        self.kept: list[tuple[Array, Array, Array]] = []
+
+    def spend(self, node: Array, budget: Array, keeps: bool = False) -> Array:
+        spent = np.zeros(self.left.shape[1], np.int64)
+        while len(node := node[(spent[node] < budget[node]) & self.left[:, node].any(axis=0)]):
+            before = self.left.take(node, axis=1)
+            fits, clique, weight = before.copy(), np.zeros_like(before), (budget - spent)[node]
+            taken = []
+            while fits.any():
+                v = _lowest(fits)
+                clique |= self.single.take(v, axis=1)
+                fits &= self.near.take(v, axis=1)
+                taken.append(v)
+            if self.unpaid is None:
+                weight, paid = np.ones_like(weight), clique
+            else:
+                members = np.array(taken)
+                turn, owner = np.nonzero(members < 64 * len(before))
+                item = members[turn, owner]
+                owed = self.unpaid[node[owner], item]
+                np.minimum.at(weight, owner, owed)
+                self.unpaid[node[owner], item] = owed = owed - weight[owner]
+                paid, item, owner = np.zeros_like(before), item[owed == 0], owner[owed == 0]
+                np.bitwise_or.at(paid, (item >> 6, owner), bit(item))
+            self.left[:, node] = before & ~paid
+            spent[node] += weight
+            if keeps:
+                self.kept.append((node, clique, weight))
+        return spent
+
+    def reason(self, node: Array, state: Array, patience: int) -> None:
+        words, count = self.left.shape
+        cliques = np.zeros((words, count, len(self.kept) + 1), np.uint64)
+        carried = np.zeros(cliques.shape[1:], np.int64)
+        for k, (owner, clique, weight) in enumerate(reversed(self.kept)):
+            cliques[:, owner, k], carried[owner, k] = clique, weight
+        untried, failures = self.left.copy(), np.zeros(count, np.int64)
+        while len(node := node[untried[:, node].any(axis=0) & (failures[node] < patience)]):
+            v = _lowest(untried[:, node])
+            untried[:, node] &= ~self.single[:, v]
+            owed = np.ones_like(v) if self.unpaid is None else self.unpaid[node, v]
+            trying = np.arange(len(node))
+            while len(trying):
+                possible = state[:, node[trying]] & ~self.near[:, v[trying]]
+                weights = carried[node[trying]]
+                involved = self._refute(cliques[:, node[trying]], weights > 0, possible)
+                least = np.where(involved, weights, owed[trying, None]).min(axis=1)
+                paid = np.minimum(least, owed[trying]) * involved.any(axis=1)
+                carried[node[trying]] = weights - involved * paid[:, None]
+                owed[trying] -= paid
+                trying = trying[(paid > 0) & (owed[trying] > 0)]
+            failures[node] += owed > 0
+            self.left[:, node[owed == 0]] &= ~self.single[:, v[owed == 0]]
+
+    def _refute(self, cliques: Array, waiting: Array, possible: Array) -> Array:
+        """Which cliques `[node, clique]` unit propagation shows to be inconsistent."""
+        involved, needed = np.zeros_like(waiting), np.zeros_like(possible)
+        node, last = np.arange(len(waiting)), np.full(len(waiting), -1)
+        forcings, count = [], waiting.shape[1]
+        while len(node):
+            left = cliques[:, node] & possible[:, node, None]
+            sizes = np.bitwise_count(left).sum(axis=0)
+            turn = np.where(
+                waiting[node] & (sizes < 2),
+                (np.arange(count) - last[node, None] - 1) % count,
+                count,
+            )
+            place, k = np.arange(len(node)), turn.argmin(axis=1)
+            found, emptied = turn[place, k] < count, sizes[place, k] == 0
+            ended, at = node[found & emptied], k[found & emptied]
+            involved[ended, at], needed[:, ended] = True, cliques[:, ended, at]
+            forced = found & ~emptied
+            node, k = node[forced], k[forced]
+            struck = possible[:, node] & self.near[:, _lowest(left[:, place[forced], k])]
+            possible[:, node] ^= struck
+            waiting[node, k], last[node] = False, k
+            forcings.append((node, k, struck))
+        for node, k, struck in reversed(forcings):
+            explains = (struck & needed[:, node]).any(axis=0)
+            node, k = node[explains], k[explains]
+            involved[node, k] = True
+            needed[:, node] |= cliques[:, node, k]
+        return involved
+
+
+def branch_packing(
+    at: slice, words: int, rows: int, unit: int, conflicts: Array, profit: Array, weight: Array,
+    weighty: Array, first_use: Array, use_row: Array, use_size: Array, first_level: Array,
+    level: Array, too_large: Array, parents: Array, ends: Array, parent_count: int, first: int,
+    last: int, best: int, patience: int, finishes: int, lanes: int, scratch: Array,
+    scratch_words: int, children: Array, arcs: Array, reached: Array,
+) -> None:  # fmt: skip
+    low, high = np.searchsorted(ends, [first, last - 1], side="right")
+    state_at, left_at, chosen_at = (
+        slice(_SETS + k * words, _SETS + (k + 1) * words) for k in range(3)
+    )
+    parent, item = np.nonzero(unpack(parents[low : high + 1, left_at]))
+    begins = np.append(0, ends)[low + parent]
+    number = begins + np.arange(len(parent)) - np.searchsorted(parent, parent)
+    wanted = (first <= number) & (number < np.minimum(last, ends[low + parent]))
+    v = item[wanted]
+    parents.take(low + parent[wanted], axis=0, out=children)
+    sets, slack, index = (
+        children.view(np.uint64),
+        children[:, _SETS + 3 * words :],
+        np.arange(len(v)),
+    )
+    children[:, _VALUE] += profit[v]
+    children[:, _WORTH] += weight[v]
+    value, worth, bound = children[:, :_SETS].T
+    sets[index, chosen_at.start + (v >> 6)] |= bit(v)
+    position = np.arange(words) - (v >> 6)[:, None]
+    from_v = np.where(
+        position > 0, ~np.uint64(0), (position == 0) * ~(bit(v) - np.uint64(1))[:, None]
+    )
+    state = sets[:, state_at] & ~(sets[:, left_at] & from_v) & ~conflicts[v]
+    alive = (bound > best) | (value > best)
+    if rows:
+        owner, use = spans(first_use[v], first_use[v + 1])
+        row = use_row[use]
+        slack[owner, row] = room = slack[owner, row] - use_size[use]
+        alive[owner[room < 0]] = False
+        bites = level[first_level[row]] > room
+        owner, row, room = owner[bites], row[bites], room[bites]
+        place, span = first_level[row], np.diff(first_level)[row]
+        while (span > 1).any():
+            place += np.where(level[place + span // 2] > room, span // 2, 0)
+            span -= span // 2
+        owner, starts = np.unique(owner, return_index=True)
+        state[owner] &= ~np.bitwise_or.reduceat(too_large[place], starts, axis=0)
+
+    node, budget = np.flatnonzero(alive), np.maximum(best, value) - worth
+    unpaid = None if unit else np.tile(weight, (len(v), 1))
+    covers = _Covers(conflicts, np.ascontiguousarray((state & weighty).T), unpaid)
+    spent = covers.spend(node, budget, patience > 0)
+    if patience:
+        covers.reason(node[budget[node] >= 0], np.ascontiguousarray(state.T), patience)
+    sets[:, state_at], sets[:, left_at] = state, np.where(budget[:, None] < 0, state, covers.left.T)
+    arcs[:] = np.bitwise_count(sets[:, left_at]).sum(axis=1) * alive
+    reached[:] = value * alive
+    if finishes:
+        more = covers.spend(np.flatnonzero((arcs > 0) | (reached > best)), np.full(len(v), 1 << 62))
+        np.minimum(bound, worth + spent + more, out=bound)

@@ -1,0 +1,1 @@
+"""Bounds from diagrams: for a batch of nodes, with the Lagrangian, and beside the LP."""

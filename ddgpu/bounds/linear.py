@@ -1,0 +1,49 @@
+"""Linear programs through SciPy. Their duals only ever seed bounds that are computed anew."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..model.arrays import Array
+
+
+class LpSolution(NamedTuple):
+    value: float  # -inf if infeasible, inf if unbounded, NaN if unfinished
+    x: Array | None
+    duals: Array  # positive on an upper side, negative on a lower one; zeros without an optimum
+
+
+def solve_lp(
+    c: Array, A: sparse.csr_array, row_lower: Array, row_upper: Array, lower: Array, upper: Array,
+    seconds: float = math.inf,
+) -> LpSolution:  # fmt: skip
+    """Maximise `c @ x`."""
+    from scipy.optimize import linprog
+
+    duals, is_equal = np.zeros(A.shape[0]), row_lower == row_upper
+    if len(c) == 0:
+        return LpSolution(math.nan, None, duals)
+    equal = np.flatnonzero(is_equal)
+    above, below = (
+        np.flatnonzero(np.isfinite(side) & ~is_equal) for side in (row_upper, row_lower)
+    )
+    size = float(np.abs(c).max()) or 1.0
+    result = linprog(
+        -c / size,
+        sparse.vstack([A[above], -A[below]]),
+        np.append(row_upper[above], -row_lower[below]),
+        A[equal],
+        row_upper[equal],
+        np.column_stack([lower, upper]),
+        options={"time_limit": max(seconds, 0.001)},
+    )
+    if result.status != 0:
+        return LpSolution({2: -math.inf, 3: math.inf}.get(result.status, math.nan), None, duals)
+    sides = np.maximum(-result.ineqlin.marginals, 0)
+    duals[equal], duals[above] = -result.eqlin.marginals, sides[: len(above)]
+    duals[below] -= sides[len(above) :]
+    return LpSolution(-result.fun * size, result.x, duals * size)

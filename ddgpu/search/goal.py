@@ -1,0 +1,57 @@
+"""How a subproblem reports to the run.
+
+The search takes a model apart: it scales, fixes, folds and splits. Each stage gets a goal that
+speaks the stage's own terms, a value to maximise and a solution over its own variables.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..formulations.program import Scale
+from ..model.arrays import Array
+from .run import Run
+
+
+@dataclass(frozen=True)
+class Goal:
+    offer: Callable[[Array], object]
+    to_beat: Callable[[], float]
+    prove: Callable[[float], None]  # no solution is worth more than both this and `to_beat`
+
+    @classmethod
+    def of(cls, run: Run, weights: Array | None, scale: Scale) -> Goal:
+        known: list = [None, -math.inf]
+
+        def to_beat() -> float:
+            objective, x = run.to_beat, run.x
+            if known[0] != objective:
+                # With a large constant the incumbent itself is more exact than its objective.
+                is_ours = weights is not None and x is not None and objective == run.objective
+                known[:] = objective, float(weights @ x if is_ours else scale.inner(objective))
+            return known[1]
+
+        return cls(
+            run.offer, to_beat, lambda bound: run.prove(float(scale.outer(scale.rounded(bound))))
+        )
+
+    def part(self, lift: Callable[[Array], Array], offset: float) -> Goal:
+        """The goal of a subproblem whose solution `y` stands for `lift(y)`, worth `offset` more."""
+        return Goal(
+            lambda y: self.offer(lift(y)),
+            lambda: self.to_beat() - offset,
+            lambda bound: self.prove(bound + offset),
+        )
+
+    def in_quanta(self, quantum: float, tie: float) -> Goal:
+        """The goal for whole profits, which are the weights rounded up to a `quantum`."""
+        return Goal(
+            self.offer,
+            lambda: (self.to_beat() + tie) // quantum if self.to_beat() > -math.inf else -math.inf,
+            lambda bound: self.prove(bound * quantum),
+        )
+
+    def proving_nothing(self) -> Goal:
+        return Goal(self.offer, self.to_beat, lambda bound: None)

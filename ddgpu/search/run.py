@@ -1,0 +1,146 @@
+"""One solve as every method sees it: the incumbent, the dual bound, the limits and the clock."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model import Model, Progress, SolverError, Status
+from ..model.arrays import Array
+from ..model.memory import resident_bytes
+
+_REPORT_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Limits:
+    seconds: float = math.inf
+    nodes: float = math.inf
+    gap: float = 0.0
+    memory: float = math.inf  # bytes, of the whole process
+
+
+class Run:
+    """`objective` belongs to a checked solution and `bound` is proved, at every moment.
+
+    Both are in the model's sense. With a `cutoff`, only better solutions are looked for, and the
+    bound holds for those alone. Any thread may `offer`, `prove` and `stop`; one thread polls.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        limits: Limits | None = None,
+        callback: Callable[[Progress], object] | None = None,
+        cutoff: float | None = None,
+    ) -> None:
+        self.model, self.limits, self._callback = model, limits or Limits(), callback
+        self.sense = 1.0 if model.maximize else -1.0
+        self.x: Array | None = None
+        self.objective: float | None = None
+        self.bound = self.sense * math.inf
+        self.to_beat = -self.bound if cutoff is None else cutoff
+        self.nodes = 0
+        self.is_unbounded = False  # proved so
+        self.stopped: Status | None = None
+        self._started = self._reported = time.perf_counter()
+        self._has_news, self._lock = False, threading.Lock()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self.limits.seconds - self.seconds)
+
+    def offer(self, x: Array, *, trusted: bool = True) -> bool:
+        """Whether `x` became the incumbent. An infeasible one is an error if it was `trusted`."""
+        x = np.array(x, np.float64) + 0.0
+        objective = self.model.value(x)
+        if self.sense * objective <= self.sense * self.to_beat:
+            return False
+        if broken := self.model._violation(x):
+            if trusted:
+                raise SolverError(f"a solution failed its check: it breaks {broken}")
+            return False
+        with self._lock:
+            if self.sense * objective <= self.sense * self.to_beat:
+                return False
+            self.x, self.objective, self.to_beat, self._has_news = x, objective, objective, True
+        return True
+
+    def prove(self, bound: float) -> None:
+        """No solution is better than both `bound` and `to_beat`."""
+        with self._lock:
+            self.bound = self.sense * min(
+                self.sense * self.bound, max(self.sense * bound, self.sense * self.to_beat)
+            )
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether it is proved that nothing beats the incumbent or the cutoff."""
+        return self.sense * self.bound <= self.sense * self.to_beat
+
+    def stop(self, status: Status) -> None:
+        self.stopped = self.stopped or status
+
+    def progress(self) -> Progress:
+        with self._lock:
+            bound = self.to_beat if self.is_closed else self.bound
+            x = None if self.x is None else self.x.copy()
+            return Progress(self.objective, float(bound) + 0.0, x, self.nodes, self.seconds)
+
+    def poll(self, refresh: Callable[[], None] | None = None) -> bool:
+        """Whether to stop. Call it often: a few times a second it lets `refresh` prove a bound,
+        checks the gap and the memory, and tells the callback."""
+        now, limits = time.perf_counter(), self.limits
+        if now - self._started >= limits.seconds:
+            self.stop(Status.TIME_LIMIT)
+        if self.nodes >= limits.nodes:
+            self.stop(Status.NODE_LIMIT)
+        if limits.memory < math.inf and resident_bytes() > limits.memory:
+            self.stop(Status.MEMORY_LIMIT)
+        is_due = self._has_news or now - self._reported >= _REPORT_SECONDS
+        if is_due and (self._callback or limits.gap):
+            if refresh:
+                refresh()
+            self._reported = now
+            self.report()
+        return self.stopped is not None
+
+    def report(self) -> None:
+        self._has_news, progress = False, self.progress()
+        if self.limits.gap and progress.gap <= self.limits.gap:
+            self.stop(Status.GAP_LIMIT)
+        if self._callback and self._callback(progress):
+            self.stop(Status.INTERRUPTED)
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """Let Ctrl-C and SIGTERM stop the run in good order. A second one acts as usual."""
+        usual = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+        is_main = threading.current_thread() is threading.main_thread()
+        taken = [s for s, handler in usual.items() if is_main and signal.getsignal(s) == handler]
+
+        def restore() -> None:
+            for number in taken:
+                signal.signal(number, usual[number])  # type: ignore[arg-type]
+
+        def interrupt(*_: object) -> None:
+            self.stopped = Status.INTERRUPTED
+            restore()
+
+        for number in taken:
+            signal.signal(number, interrupt)
+        try:
+            yield
+        finally:
+            restore()

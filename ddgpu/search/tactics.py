@@ -1,0 +1,15 @@
+"""The parts of the search that can be switched off, to measure what each one contributes."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tactics:
+    clique_cover: bool = True  # long arcs on packing programs; else they are searched by layers
+    reductions: bool = True
+    propagation: bool = True
+    lagrangian: bool = True
+    deduplication: bool = True
+    dominance: bool = True
+    relaxed_diagrams: bool = True
+    heuristics: bool = True

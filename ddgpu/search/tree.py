@@ -1,0 +1,192 @@
+"""Branch-and-bound over blocks of nodes: the one search loop.
+
+A stack holds blocks. A step takes as much of the top block as suits the backend, and a brancher
+turns it into a block of children. Every solution better than `best` lies under some block on the
+stack, so the search can pause, be bounded or be shared out between any two steps.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol, Self
+
+from ..backends import Backend
+from ..model.arrays import Array
+
+_SAMPLE_WORK = 256
+
+
+class Block(Protocol):
+    @property
+    def work(self) -> int:
+        """How many nodes it takes to branch on the block once."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+    def bound(self) -> float: ...
+
+    def split(self, work: int) -> tuple[Self, Self]:
+        """The rest, and the most promising part, of this much work."""
+
+    def sample(self, work: int) -> Self:
+        """Evenly spaced nodes of about this much work in all."""
+
+    def moved(self, source: Backend | None, target: Backend | None) -> Self:
+        """The block standing alone, in another backend's arrays. With None it can be pickled."""
+
+
+def transfer(array: Array, source: Backend | None, target: Backend | None) -> Array:
+    array = source.get(array) if source else array
+    return target.put(array) if target else array
+
+
+class Outcome(NamedTuple):
+    """A piece of work: the nodes it took, its children, and a solution if it beat the best."""
+
+    nodes: int
+    children: Any = None
+    value: float = -math.inf
+    x: Array = None
+
+
+class Brancher(ABC):
+    """Maximises. It is pickled without its device arrays, and `load` makes them anew."""
+
+    backend: Backend
+    _on_device: tuple[str, ...]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in self._on_device}
+
+    def _twin(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    @abstractmethod
+    def load(self, backend: Backend) -> Self:
+        """This brancher on a backend."""
+
+    @abstractmethod
+    def root(self) -> Outcome: ...
+
+    @abstractmethod
+    def block_work(self, held_bytes: int) -> int:
+        """How much work a step should take on, given the memory that the stack holds."""
+
+    @abstractmethod
+    def branch(self, block: Any, best: float) -> Outcome: ...
+
+    def join(self, blocks: list[Any]) -> Block | None:
+        """One block for several, if nodes of different depths can share one."""
+        return None
+
+    def heuristic(self, tree: Tree) -> Iterator[Outcome]:
+        """Short pieces of a search for good solutions, which need prove nothing."""
+        return iter(())
+
+    def heuristic_share(self, nodes: int) -> float:
+        """How many nodes the heuristic may have had by the time the search has had this many."""
+        return 0
+
+
+class Tree:
+    def __init__(
+        self, brancher: Brancher, best: float = -math.inf, blocks: list[Block] | None = None
+    ) -> None:
+        """Search from the root, or only under `blocks`, and then without the heuristic."""
+        self.brancher, self.best = brancher, best
+        self.x: Array | None = None  # the solution worth `best`, unless that came from outside
+        self.stack: list[Block] = blocks or []
+        self.elsewhere = -math.inf  # a bound on the blocks that were lent out
+        self.nodes = self.heuristic_nodes = 0
+        self._heuristic = brancher.heuristic(self) if blocks is None else iter(())
+        self._shrink, self._seconds = 0, 0.0
+        self._held = [0]  # bytes in the first k blocks; a step changes only the top two
+        if blocks is None:
+            self.take(brancher.root())
+
+    def take(self, outcome: Outcome) -> None:
+        if outcome.value > self.best:
+            self.best, self.x = outcome.value, outcome.x
+        if outcome.children is not None and outcome.children.work:
+            self.stack.append(outcome.children)
+
+    def raise_best(self, best: float) -> None:
+        if best > self.best:
+            self.best, self.x = best, None
+
+    def move(self, backend: Backend) -> None:
+        """Go on on another backend. The heuristic stays where it is."""
+        with backend.active():
+            self.stack[:] = [block.moved(self.brancher.backend, backend) for block in self.stack]
+            self.brancher = self.brancher.load(backend)
+
+    def bound(self) -> float:
+        return max(self.best, self.elsewhere, *(block.bound() for block in self.stack))
+
+    def step(self) -> None:
+        """Some milliseconds of work. If memory runs out, nothing is lost and blocks are halved."""
+        if self.heuristic_nodes < self.brancher.heuristic_share(self.nodes):
+            try:
+                outcome = next(self._heuristic, None)
+            except MemoryError:
+                outcome = None
+            if outcome:
+                self.heuristic_nodes += outcome.nodes
+                self.take(outcome)
+                return
+        started, before = time.perf_counter(), self.stack[-2:]
+        depth = len(self.stack) - len(before)
+        held = self._held
+        del held[depth + 1 :]
+        for block in self.stack[len(held) - 1 :]:
+            held.append(held[-1] + block.nbytes)
+        work = max(1, self.brancher.block_work(held[-1]) >> self._shrink)
+        try:
+            self._branch(work)
+        except MemoryError:
+            self.stack[depth:] = before
+            if work == 1:
+                raise
+            self._shrink += 1
+        self._seconds += time.perf_counter() - started
+
+    def _branch(self, work: int) -> None:
+        stack, brancher = self.stack, self.brancher
+        # A thin block waits for the children of the one below it, so that steps stay large.
+        waits = (
+            len(stack) > 1 and 4 * stack[-1].work < work and brancher.join(stack[-1:]) is not None
+        )
+        thin = stack.pop() if waits else None
+        block = stack.pop()
+        if block.work > work:
+            rest, block = block.split(work)
+            stack += [rest] * bool(rest.work)
+        outcome = brancher.branch(block, self.best)
+        if thin is not None:
+            outcome = outcome._replace(children=brancher.join([thin, outcome.children]))
+        self.nodes += outcome.nodes
+        self.take(outcome)
+
+    def nodes_left(self) -> float:
+        """An estimate, from following an even sample of each level down (Knuth's method)."""
+        total = 0.0
+        for block in self.stack[:3]:
+            factor = 1.0
+            while block is not None and block.work and total < 1e30:
+                if block.work > _SAMPLE_WORK:
+                    whole, block = block.work, block.sample(_SAMPLE_WORK)
+                    factor *= whole / block.work
+                outcome = self.brancher.branch(block, self.best)
+                total += factor * outcome.nodes
+                self.take(outcome._replace(children=None))
+                block = outcome.children
+        return total
+
+    def seconds_left(self) -> float:
+        return self.nodes_left() * self._seconds / self.nodes if self.nodes else math.inf
