@@ -51,7 +51,7 @@ class Stop(StrEnum):
 _EXPLANATIONS = {
     Stop.ROUNDS: "all the rounds were made",
     Stop.INTEGRAL: "the LP's optimum is a solution of the model",
-    Stop.IN_HULL: "the LP's optimum is in the diagram's hull, so it gives no further cut",
+    Stop.IN_HULL: "an optimum of the LP is in the diagram's hull, so no cut can move the bound",
     Stop.INFEASIBLE: "the LP is infeasible, so the model has no solution",
     Stop.UNBOUNDED: "the LP is unbounded, so there is no point to cut off",
     Stop.TIME_LIMIT: "the time limit was reached",
@@ -114,7 +114,8 @@ def cutting_loop(
             if len(cuts) == rounds:
                 return Stop.ROUNDS
             aim = np.mean(relaxation.neighbours(columns, deadline) or [x], axis=0)
-            found = _next_cut(diagram, x[columns], aim[columns], deadline)
+            is_optimal = abs(model.c @ (aim - x)) <= 1e-9 * (np.abs(model.c) @ np.abs(x))
+            found = _next_cut(diagram, x[columns], aim[columns], is_optimal, deadline)
             if isinstance(found, Stop):
                 return found
             coefficients = np.zeros(len(x))
@@ -157,12 +158,16 @@ class _Relaxation:
         return [answer.x for answer in answers if answer.outcome == "optimal"]
 
 
-def _next_cut(diagram: Diagram, optimum: Array, aim: Array, deadline: float) -> Cut | Stop:
+def _next_cut(
+    diagram: Diagram, optimum: Array, aim: Array, aim_is_optimal: bool, deadline: float
+) -> Cut | Stop:
     hull = hull_of(diagram)
     for point in (aim, optimum):
         cut = target_cut(diagram, point, time_limit=max(deadline - time.monotonic(), 0))
         if cut is not None and cuts_off(cut, hull, optimum - hull.offset):
             return cut
+        if cut is None and aim_is_optimal:
+            break
     if cut is None:
         return Stop.IN_HULL
     return Stop.TIME_LIMIT if cut.status == CutStatus.TIME_LIMIT else Stop.NUMERICAL

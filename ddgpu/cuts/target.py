@@ -5,7 +5,8 @@ fixed and the slack is minimised. The optimum is the same inequality, but this L
 unbounded: the thesis's ray is a solution with slack 0. Whether it is an equality is then read from
 the diagram, since it need not be one if the origin is on the boundary.
 
-That a point is *in* the hull is always settled by its distance, which no origin can distort.
+A ray that grazes the hull, as when noise puts the point just off a flat one, leaves it early by a
+side that cuts off nothing. Then the point's distance from the hull decides.
 """
 
 from __future__ import annotations
@@ -60,7 +61,7 @@ def target_cut(
     if np.abs(point - origin).sum() <= VIOLATION:
         return None
     cut = _shoot(diagram, hull, point, origin, lp, facet, deadline)
-    if cuts_off(cut, hull, point) or cut.status == CutStatus.TIME_LIMIT:
+    if cut is None or cuts_off(cut, hull, point) or cut.status == CutStatus.TIME_LIMIT:
         return cut
 
     found, _ = farthest_side(hull, point, lp, deadline)
@@ -76,8 +77,8 @@ def target_cut(
 def _shoot(
     diagram: Diagram, hull: Hull, point: Array, origin: Array, lp: str, facet: str | None,
     deadline: float,
-) -> Cut:  # fmt: skip
-    """The cut where the ray leaves the hull, before the point or after it."""
+) -> Cut | None:  # fmt: skip
+    """The cut where the ray leaves the hull, or None if it reaches the point first."""
     ray = (point - origin) / np.abs(point - origin).max()
     guess = _guess(diagram, hull, origin, ray)
     polar = polar_of(hull, lp, point)
@@ -85,6 +86,10 @@ def _shoot(
     polar.require(np.append(ray, 0.0), guess @ ray, equal=True)
     polar.require(-cost, 0.0, equal=False)
     found = polar.minimize(cost, deadline, guess=guess)
+    if found.outcome == "optimal":
+        reached = (cost @ found.z) / (found.z[:-1] @ (point - origin))
+        if (1 - reached) * np.abs(point - origin).sum() <= VIOLATION:
+            return None
     cut = supporting_cut(diagram, hull, guess if found.z is None else found.z[:-1])
     if found.outcome != "optimal" or not cuts_off(cut, hull, point):
         return replace(cut, status=_status(found.outcome))
