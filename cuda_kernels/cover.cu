@@ -223,7 +223,7 @@ DEVICE void branch_lane(const Packing& packing, const Request& request, i64* scr
 
 template <int FIXED>
 DEVICE void branch_words(const Packing& packing, const Request& request, i64* scratch, bool unit) {
-  if (unit) branch_lane<FIXED, true>(packing, request, scratch);
+  if (CASE(unit, 0, 1)) branch_lane<FIXED, true>(packing, request, scratch);
   else branch_lane<FIXED, false>(packing, request, scratch);
 }
 
@@ -245,7 +245,7 @@ KERNEL(branch_packing,
                            patience, finishes, children,     arcs,  reached};
   scratch += i * scratch_words;
   if (from == to) return;
-  switch (words) {
+  switch (CASE(words, 1, 9)) {
     case 1: return branch_words<1>(packing, request, scratch, unit);
     case 2: return branch_words<2>(packing, request, scratch, unit);
     case 3: return branch_words<3>(packing, request, scratch, unit);

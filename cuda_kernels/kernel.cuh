@@ -53,6 +53,14 @@ DEVICE u64 mix(u64 word) {
   return (word ^ (word >> 29)) * 0xbf58476d1ce4e5b9ULL;
 }
 
+// A parameter that picks a specialisation; values above `most` must act as `most` does. The cuda
+// backend compiles only the case that it launches: all of them in one function take over a minute.
+#ifdef ONE_CASE
+#define CASE(parameter, least, most) CASE_##parameter
+#else
+#define CASE(parameter, least, most) (parameter)
+#endif
+
 // (type, name)(type, name)... becomes ", type name, type name" or ", name, name".
 #define PARAMETER_A(type, name) , type name PARAMETER_B
 #define PARAMETER_B(type, name) , type name PARAMETER_A

@@ -1,8 +1,15 @@
-"""The `cuda` backend: the kernels through `cupy.RawModule`, with CuPy's own sort and scan."""
+"""The `cuda` backend: the kernels through `cupy.RawModule`, with CuPy's own sort and scan.
+
+CuPy hands a raw kernel whatever it is given, so arguments are held to the kernel's declaration
+here. Making a backend runs a kernel and a sort: a broken installation is refused at once, with its
+cause, while `auto` can still take the CPU.
+"""
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,57 +17,157 @@ import numpy as np
 from ..model import BackendError
 from ..model.arrays import Array
 from . import sources
+from .base import Candidates, Partition
 from .sorting import SortingBackend
 
 _THREADS_PER_BLOCK = 128
+_MAX_BLOCKS = 2**31 - 1  # in a grid
+_MAX_BLOCK_BYTES = 1 << 29  # over a million nodes: more would only delay the time limit
+_OUT_OF_MEMORY = 2  # the status of both cudaErrorMemoryAllocation and CUDA_ERROR_OUT_OF_MEMORY
+_OLDEST_CUPY = (14, 2)  # older ones can return a wrong order when a sort runs out of memory
+_INSTALL = "pip install 'ddgpu[cuda13]', or 'ddgpu[cuda12]' if nvidia-smi shows CUDA 12"
 
 
 class CudaBackend(SortingBackend):
     name = "cuda"
 
     def __init__(self, device: int) -> None:
+        self.device = device
+        self._functions: dict[tuple[str, tuple[str, ...]], Any] = {}
+        self.xp = _cupy_with_device(device)
         try:
-            import cupy
-
-            self.xp = cupy
-            self._device = cupy.cuda.Device(device)
-            self._free = self._device.mem_info[0]
+            with self.active():
+                card = self.xp.cuda.Device(device)
+                self._free = card.mem_info[0] + self.xp.get_default_memory_pool().free_bytes()
+                if limit := self.xp.get_default_memory_pool().get_limit():
+                    self._free = min(self._free, limit)
+                self._processors = card.attributes["MultiProcessorCount"]
+                self._resident = self._processors * card.attributes["MaxThreadsPerMultiProcessor"]
+                self._try_out()
+        except MemoryError:
+            raise _refusal(f"GPU {device} has no free memory", "see nvidia-smi") from None
         except Exception as error:
-            raise BackendError(f"the cuda backend cannot run: {error}") from None
-        self._modules: dict[str, Any] = {}
+            raise _refusal(f"a trial on GPU {device} failed ({_first_line(error)})") from None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CudaBackend, (self.device,)
+
+    def _try_out(self) -> None:
+        value, best = self.put([1.0, 3.0, 2.0]), self.xp.empty(1, np.int64)
+        self.launch("best_entries", 1, self.put([0, 3], np.int64), value, best)
+        if self.get(self.xp.argsort(value)[best]).tolist() != [2]:
+            raise RuntimeError("wrong answer")
 
     def launch(self, kernel: str, count: int, *arguments: Any) -> None:
         self.sweep(kernel, np.array([[0, count]]), *arguments)
 
     def sweep(self, kernel: str, ranges: Array, *arguments: Any) -> None:
-        file, parameters = sources.kernels()[kernel]
-        if file not in self._modules:
-            code = sources.source(file)
-            self._modules[file] = self.xp.RawModule(code=code, options=sources.OPTIONS)
-        function = self._modules[file].get_function(kernel)
-        typed = [
-            argument if parameter.is_array else parameter.dtype.type(argument)
-            for parameter, argument in zip(parameters, arguments, strict=True)
-        ]
-        for first, last in ranges.tolist():
-            if first < last:
-                grid = -((first - last) // _THREADS_PER_BLOCK)
-                function((grid,), (_THREADS_PER_BLOCK,), (np.int64(first), np.int64(last), *typed))
+        declared = sources.kernels()[kernel]
+        typed = {
+            parameter.name: self._typed(kernel, parameter, argument)
+            for parameter, argument in zip(declared.parameters, arguments, strict=True)
+        }
+        options, most = declared.options(typed), _MAX_BLOCKS * _THREADS_PER_BLOCK
+        with self.active():
+            if (kernel, options) not in self._functions:
+                module = self.xp.RawModule(code=sources.source(declared.file), options=options)
+                self._functions[kernel, options] = module.get_function(kernel)
+            function = self._functions[kernel, options]
+            for begin, end in ranges.tolist():
+                for first in range(begin, end, most):
+                    last = min(first + most, end)
+                    grid = -((first - last) // _THREADS_PER_BLOCK)
+                    given = (np.int64(first), np.int64(last), *typed.values())
+                    function((grid,), (_THREADS_PER_BLOCK,), given)
+
+    def _typed(self, kernel: str, parameter: sources.Parameter, argument: Any) -> Any:
+        if not parameter.is_array:
+            return parameter.dtype.type(argument)
+        if (
+            isinstance(argument, self.xp.ndarray)
+            and argument.dtype == parameter.dtype
+            and argument.flags.c_contiguous
+        ):
+            return argument
+        raise TypeError(
+            f"{parameter.name} of {kernel} must be a contiguous device array of {parameter.dtype}"
+        )
+
+    def partition(
+        self, candidates: Candidates, width: int | None, merges: bool, exempt: Array | None = None
+    ) -> Partition:
+        with self.active():
+            return super().partition(candidates, width, merges, exempt)
 
     def put(self, values: Any, dtype: Any = None) -> Array:
-        return self.xp.ascontiguousarray(self.xp.asarray(values, dtype))
+        with self.active():
+            return self.xp.ascontiguousarray(self.xp.asarray(values, dtype))
 
     def get(self, array: Array) -> Array:
-        return array.get()
+        with self.active():
+            return array.get()
 
     def lanes(self, tasks: int, scratch_bytes: int) -> int:
-        return max(1, min(tasks, self.block_bytes() // scratch_bytes))
+        return max(1, min(tasks, self._resident, self.store_bytes() // scratch_bytes))
+
+    def walkers(self) -> int:
+        return 8 * self._processors
 
     def block_bytes(self) -> int:
-        return self._free // 32
+        return min(self._free // 32, _MAX_BLOCK_BYTES)
 
     def store_bytes(self) -> int:
         return self._free // 4
 
-    def active(self) -> AbstractContextManager[Any]:
-        return self._device
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """CuPy's pool raises MemoryError itself; the driver, when it loads code, does not."""
+        cuda = self.xp.cuda
+        try:
+            with cuda.Device(self.device):
+                yield
+        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
+            if error.status != _OUT_OF_MEMORY:
+                raise
+            with cuda.Device(self.device):
+                self.xp.get_default_memory_pool().free_all_blocks()
+            raise MemoryError(f"GPU {self.device} is out of memory") from None
+
+
+def _cupy_with_device(device: int) -> Any:
+    try:
+        import cupy
+
+        runtime = cupy.cuda.runtime
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            raise _refusal("CuPy is not installed") from None
+        raise _refusal(f"CuPy does not load ({_first_line(error)})") from None
+    if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < _OLDEST_CUPY:
+        raise _refusal(f"CuPy {cupy.__version__} is older than {'.'.join(map(str, _OLDEST_CUPY))}")
+    try:
+        driver, built_for = runtime.driverGetVersion() // 1000, runtime.runtimeGetVersion() // 1000
+        count = runtime.getDeviceCount() if driver >= built_for else 0
+    except Exception as error:
+        cause = f"CUDA finds no GPU ({_first_line(error)})"
+        raise _refusal(cause, "see nvidia-smi and CUDA_VISIBLE_DEVICES") from None
+    if not driver:
+        raise _refusal("there is no NVIDIA driver", f"install one, then {_INSTALL}")
+    if driver < built_for:
+        swap = f", or pip uninstall cupy-cuda{built_for}x and pip install 'ddgpu[cuda{driver}]'"
+        cause = f"CuPy is built for CUDA {built_for}, and the driver is for CUDA {driver}"
+        raise _refusal(cause, "update the driver" + swap * (driver >= 12))
+    if device >= count:
+        raise _refusal(f"there is no GPU {device}", f"CUDA sees {count}, numbered from cuda:0")
+    return cupy
+
+
+def _refusal(cause: str, remedy: str = _INSTALL) -> BackendError:
+    return BackendError(f"the cuda backend cannot run: {cause}; {remedy}")
+
+
+def _first_line(error: Exception) -> str:
+    """CuPy frames some messages with rules, and a compiler's errors follow its warnings."""
+    lines = [line.strip() for line in str(error).splitlines() if re.search(r"\w", line)]
+    errors = [line for line in lines if re.search(r"error:", line, re.I)]
+    return next(iter(errors + lines), type(error).__name__)

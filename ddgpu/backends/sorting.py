@@ -7,8 +7,11 @@ from __future__ import annotations
 
 import math
 
+from ..model import MemoryLimitError
 from ..model.arrays import Array
 from .base import Backend, Candidates, Partition
+
+_MAX_CANDIDATES = 2**31 - 1  # a node's source is stored in 32 bits
 
 
 class SortingBackend(Backend):
@@ -17,6 +20,8 @@ class SortingBackend(Backend):
     ) -> Partition:
         xp, first = self.xp, candidates.first
         count = len(candidates.value)
+        if count > _MAX_CANDIDATES:
+            raise MemoryLimitError("a layer has over 2^31 candidates: give a smaller width")
         index = xp.arange(count)
         diagram = (xp.searchsorted(first, index, side="right") - 1).astype(xp.int32)
         leader, value, exact_value = self._groups(candidates, diagram)

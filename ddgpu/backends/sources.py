@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,15 @@ class Parameter(NamedTuple):
 class Kernel(NamedTuple):
     file: str
     parameters: tuple[Parameter, ...]
+    cases: dict[str, range]  # the parameters that its file is specialised on; see CASE
+
+    def options(self, arguments: Mapping[str, Any]) -> tuple[str, ...]:
+        """How to compile the file for a launch with these arguments."""
+        chosen = [
+            f"-DCASE_{name}={min(int(arguments[name]), values[-1])}"
+            for name, values in self.cases.items()
+        ]
+        return (*OPTIONS, "-DONE_CASE", *chosen)
 
 
 def folder() -> Path:
@@ -32,6 +42,7 @@ def folder() -> Path:
     return inside if inside.is_dir() else package.parent / "cuda_kernels"
 
 
+@cache
 def source(file: str) -> str:
     """A kernel file with its header in place, so that CuPy's cache sees a change in either."""
     header = (folder() / "kernel.cuh").read_text()
@@ -42,10 +53,15 @@ def source(file: str) -> str:
 def kernels() -> dict[str, Kernel]:
     found = {}
     for path in sorted(folder().glob("*.cu")):
-        for name, text in re.findall(r"^KERNEL\((\w+),([^{]*)\) \{", path.read_text(), re.M):
+        code = path.read_text()
+        cases = {
+            name: range(int(least), int(most) + 1)
+            for name, least, most in re.findall(r"\bCASE\((\w+), (\d+), (\d+)\)", code)
+        }
+        for name, text in re.findall(r"^KERNEL\((\w+),([^{]*)\) \{", code, re.M):
             parameters = tuple(
                 Parameter(label, np.dtype(_DTYPES[kind]), bool(star), bool(star and not const))
                 for const, kind, star, label in re.findall(r"\((const )?(\w+)(\*?), (\w+)\)", text)
             )
-            found[name] = Kernel(path.name, parameters)
+            found[name] = Kernel(path.name, parameters, cases)
     return found
