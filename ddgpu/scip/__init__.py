@@ -1,0 +1,1 @@
+"""Diagrams inside SCIP."""

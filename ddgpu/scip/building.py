@@ -1,0 +1,89 @@
+"""A `Model` as a PySCIPOpt model, and SCIP's solutions as solutions of the `Model`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt.scip import Expr, ExprCons
+
+from ..model import Model
+from ..model.arrays import Array
+
+
+def build(model: Model, check: Callable[[], None] = lambda: None) -> tuple[Any, list[Any]]:
+    """A silent SCIP with the model's columns and rows in order, less the constant; and its
+    variables. `check` is called all along, and raises to give up."""
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.setParam("misc/catchctrlc", False)
+    if model.maximize:
+        scip.setMaximize()
+    lower = np.where(model.integer, np.ceil(model.lower - 1e-9), model.lower)
+    upper = np.where(model.integer, np.floor(model.upper + 1e-9), model.upper)
+    if (lower > upper).any() or (model.row_lower > model.row_upper).any():
+        scip.addCons(ExprCons(Expr(), lhs=1.0))
+        upper = np.maximum(lower, upper)
+    kinds = np.where(model.integer, np.where((lower >= 0) & (upper <= 1), "B", "I"), "C")
+    variables = []
+    columns = (kinds, lower.clip(-1e20, 1e20), upper.clip(-1e20, 1e20), model.c)
+    for j, column in enumerate(zip(*(values.tolist() for values in columns), strict=True)):
+        check()
+        variables.append(scip.addVar(f"x{j}", *column))
+    terms = np.empty(len(variables), object)
+    for j, variable in enumerate(variables):
+        (terms[j],) = variable.terms
+    A = model.A
+    sides = np.minimum(model.row_lower, model.row_upper), model.row_upper
+    lows, highs = (side.clip(-1e20, 1e20).tolist() for side in sides)
+    for i, (first, last) in enumerate(pairwise(A.indptr.tolist())):
+        check()
+        if lows[i] > -1e20 or highs[i] < 1e20:
+            entries = zip(terms[A.indices[first:last]], A.data[first:last].tolist(), strict=True)
+            row = ExprCons(Expr(dict(entries)), lows[i], highs[i])
+            scip.addCons(row, f"r{i}", dynamic=True)  # as SCIP's readers have it
+    return scip, variables
+
+
+def values_of(solution: Any, variables: list[Any]) -> Array:
+    return np.fromiter(map(solution.__getitem__, variables), np.float64, len(variables))
+
+
+def submit(scip: Any, variables: list[Any], x: Array, heuristic: Any = None) -> bool:
+    """Give SCIP a solution in the original variables. Whether it passed SCIP's own check."""
+    solution = scip.createOrigSol(heuristic)
+    for j in np.flatnonzero(x).tolist():
+        scip.setSolVal(solution, variables[j], float(x[j]))
+    is_feasible = bool(scip.checkSol(solution, printreason=False, original=True))
+    if is_feasible:
+        scip.addSol(solution)
+    else:
+        scip.freeSol(solution)
+    return is_feasible
+
+
+def repaired(model: Model, scaled: Model, x: Array) -> Array | None:
+    """SCIP's point with whole integers and, if need be, new continuous values; or None."""
+    n = len(model.c)
+    x = np.where(scaled.integer, np.rint(x), x.clip(scaled.lower, scaled.upper))
+    if np.abs(x).max(initial=0) < 1e19 and model.is_feasible(x[:n]):
+        return x[:n]
+    if model.integer.all():
+        return None
+    from scipy.optimize import milp
+
+    rows, columns = scaled.A, np.flatnonzero(~scaled.integer)
+    fixed = rows @ np.where(scaled.integer, x, 0)
+    found = milp(
+        scaled.c[columns] * (-1 if model.maximize else 1),
+        bounds=(scaled.lower[columns], scaled.upper[columns]),
+        constraints=(rows[:, columns], scaled.row_lower - fixed, scaled.row_upper - fixed),
+    )
+    if found.x is None or not math.isfinite(found.fun):
+        return None
+    x[columns] = found.x
+    return x[:n] if model.is_feasible(x[:n]) else None
