@@ -1,0 +1,12 @@
+import pytest
+
+
+@pytest.fixture(params=["numpy", "native", "simulated", "cuda"], scope="session")
+def engine(request, make_backend):
+    """As `backend`, but always with the simulated GPU."""
+    return make_backend(request.param)
+
+
+@pytest.fixture(params=["simulated", "cuda"], scope="session")
+def gpu(request, make_backend):
+    return make_backend(request.param)

@@ -1,0 +1,181 @@
+"""Real launches of small workloads, recorded on `numpy` and replayed on another backend."""
+
+import copy
+from collections import defaultdict
+from functools import cache
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ddgpu import bound_batch, build_diagram, solve
+from ddgpu.backends import sources
+from ddgpu.backends.reference import NumpyBackend
+from ddgpu.formulations.packing import Packing
+from ddgpu.io.generate import banded_cover
+from ddgpu.model import Model
+from ddgpu.model.bits import pack
+from ddgpu.search.long_arcs import LongArcs
+from ddgpu.search.tactics import Tactics
+from ddgpu.search.tree import Tree
+from tests.device.arrays import junk
+from tests.support import FAMILIES, random_graph, random_model
+
+_KEPT = 40  # launches per kernel: the largest few, and an even sample
+_ROUNDED = {"rest", "out"}  # sums whose order of terms is free
+
+
+class Launch(NamedTuple):
+    kernel: str
+    ranges: np.ndarray
+    before: dict
+    after: dict
+
+
+class Recorder(NumpyBackend):
+    """Its new arrays hold junk, so that a result that is never written cannot be right by luck."""
+
+    xp = SimpleNamespace(**vars(np) | {"empty": lambda *shape: junk(np.empty(*shape))})
+
+    def __init__(self):
+        self.launches = defaultdict(list)
+
+    def identity(self):
+        return self
+
+    def walkers(self):
+        return 3
+
+    def lanes(self, tasks, scratch_bytes):
+        return min(tasks, 5)
+
+    def launch(self, kernel, count, *arguments):
+        self.sweep(kernel, np.array([[0, count]]), *arguments)
+
+    def sweep(self, kernel, ranges, *arguments):
+        names = [parameter.name for parameter in sources.kernels()[kernel].parameters]
+        given = dict(zip(names, arguments, strict=True))
+        before = {name: copy.copy(value) for name, value in given.items()}
+        super().sweep(kernel, ranges, *arguments)
+        if np.diff(ranges).any():
+            after = {name: copy.copy(value) for name, value in given.items()}
+            self.launches[kernel].append(Launch(kernel, ranges.copy(), before, after))
+
+
+def random_nodes(model, count, seed=0):
+    """Bounds with about a sixth of the variables fixed."""
+    rng = np.random.default_rng(seed)
+    fixed = rng.random((count, len(model.c))) < 1 / 6
+    value = np.where(rng.random(fixed.shape) < 0.8, model.lower, model.upper)
+    return np.where(fixed, value, model.lower), np.where(fixed, value, model.upper)
+
+
+def graph_with_knapsacks(n, density, seed=0):
+    rng = np.random.default_rng(seed)
+    graph = random_graph(rng, n, density, weights=rng.integers(1, 30, n))
+    sizes = rng.integers(0, 9, (2, n))
+    A, upper = sparse.vstack([graph.A, sizes]), np.append(graph.row_upper, [n // 2, n // 3])
+    return Model.from_arrays(graph.c, A, None, upper, 0, 1, maximize=True)
+
+
+def knapsacks(n, seed=0):
+    rng = np.random.default_rng(seed)
+    A = rng.integers(1, 60, (2, n))
+    return Model.from_arrays(A[0] + 10, A, None, A.sum(axis=1) // 3, 0, 1, maximize=True)
+
+
+def _diagram_work(backend):
+    for seed, family in enumerate(FAMILIES * 2):
+        model = random_model(seed, family)
+        for options in ({"width": 3, "long_arcs": True}, {"formulation": "domains", "width": 4}):
+            order = "dynamic" if seed % 2 else None
+            diagram = build_diagram(model, order=order, backend=backend, **options)
+            diagram.optimize()
+            diagram.optimize(np.random.default_rng(seed).normal(size=(3, len(model.c))))
+        bound_batch(model, *random_nodes(model, 4), width=2, cutoff=0, backend=backend)
+    for model in (graph_with_knapsacks(70, 0.3), banded_cover(90, bandwidth=9, size=4, seed=0)):
+        bound_batch(model, *random_nodes(model, 3), width=9, backend=backend)
+    for model in (knapsacks(22), banded_cover(70, bandwidth=24, size=8, seed=0)):
+        solve(model, method="dd", backend=backend)
+
+
+def _packing(rng, n, heaviest, rows):
+    pairs = np.triu(rng.random((n, n)) > 3 / n**0.5, 1)
+    sizes = sparse.csr_array(rng.integers(0, 9, (rows, n)))
+    profit = rng.integers(1, heaviest + 1, n)
+    return Packing(profit, pack(pairs | pairs.T), sizes, rng.integers(12, 22, rows))
+
+
+@cache
+def recorded():
+    """By kernel, some launches of whole workloads."""
+    backend, rng = Recorder(), np.random.default_rng(0)
+    _diagram_work(backend)
+    for n, rows in ((30, 0), (70, 2)):
+        tree = Tree(LongArcs(_packing(rng, n, 20, rows), Tactics()).load(backend))
+        for _ in range(2):
+            next(tree.brancher.heuristic(tree))
+    kept = {}
+    for kernel, launches in backend.launches.items():
+        launches.sort(key=lambda launch: -np.diff(launch.ranges).sum())
+        kept[kernel] = launches[:4] + launches[4 :: len(launches) // _KEPT + 1]
+    kept["branch_packing"] = [launch for words in word_counts() for launch in covers(words)]
+    return kept
+
+
+def word_counts():
+    return sources.kernels()["branch_packing"].cases["words"]
+
+
+def covers(words):
+    """Dives with and without weights, rows, prices and patience, under a rising incumbent."""
+    backend, rng = Recorder(), np.random.default_rng(words)
+    for heaviest, rows, priced in ((1, 0, 0), (1, 2, 0), (20, 0, 0), (20, 2, 0), (20, 2, 1)):
+        packing = _packing(rng, 64 * words - int(rng.integers(30)), heaviest, rows)
+        prices = rng.random(rows) if priced else None
+        brancher = LongArcs(packing, Tactics(), prices).load(backend)
+        for brancher.patience in (0, 2):
+            block, best = brancher.root().children, 0
+            for floor in (2, 2, 2.7):
+                if block.work:
+                    best = max(best, int(floor * heaviest * 0.8))
+                    outcome = brancher.branch(block.split(min(block.work, 12))[1], best)
+                    block = outcome.children
+    return backend.launches["branch_packing"]
+
+
+def _specified(launch, name):
+    """The part of a written array that means something."""
+    after = launch.after
+    if name == "scratch" or (name == "rest" and not after.get("bounds", True)):
+        return slice(0)
+    if name in ("new_states", "rest") and "gain" in after:
+        return after["gain"] > -np.inf
+    if name == "children":
+        return (after["arcs"] > 0) | (after["reached"] > after["best"])
+    return ...
+
+
+def replay(launch, backend):
+    """Run a launch on a backend, and hold what it writes to the record."""
+    given = {
+        name: backend.put(value.copy()) if isinstance(value, np.ndarray) else value
+        for name, value in launch.before.items()
+    }
+    (first, last), *more = launch.ranges.tolist()
+    if first or more:
+        backend.sweep(launch.kernel, launch.ranges, *given.values())
+    else:
+        backend.launch(launch.kernel, last, *given.values())
+    for parameter in sources.kernels()[launch.kernel].parameters:
+        name, where = parameter.name, f"{parameter.name} of {launch.kernel}"
+        if parameter.is_written:
+            part = _specified(launch, name)
+            found, expected = backend.get(given[name])[part], launch.after[name][part]
+            if name in _ROUNDED:
+                np.testing.assert_allclose(found, expected, 1e-12, 1e-10, err_msg=where)
+            else:
+                np.testing.assert_array_equal(found, expected, where)
+        elif parameter.is_array:
+            assert launch.before[name].tobytes() == launch.after[name].tobytes(), where
