@@ -12,7 +12,6 @@ from ..model.bits import pack
 from .literals import Knapsacks, implication_closure
 from .program import Program
 
-_THOROUGH_ENTRIES = 128  # up to this many entries, all generic rows are propagated at every arc
 
 
 class ConflictGraph:
@@ -27,7 +26,7 @@ class ConflictGraph:
         propagate: bool = True,
         for_display: bool = False,
     ) -> None:
-        """`for_display` gives every variable a layer, and spends more on finding equal states."""
+        """`for_display` gives every variable a layer, even one that can only be 0."""
         n, put = len(program.weights), backend.put
         self.backend, self.order = backend, order
         self.domains = Domains(np.zeros(n, np.int64), np.ones(n, np.int64))
@@ -37,7 +36,6 @@ class ConflictGraph:
         generic = rows.select(np.flatnonzero(self.is_generic if propagate else rows.capacity < 0))
         self.capacity = generic.capacity
         self.words = 2 * self.half + len(self.capacity)
-        self.thorough = for_display or len(generic.size) <= _THOROUGH_ENTRIES
 
         negative, variable = np.divmod(generic.literal, 64 * self.half)
         by_variable = np.argsort(variable, kind="stable")
@@ -56,6 +54,7 @@ class ConflictGraph:
             *(put(e, np.int64) for e in entries),
         )
         self.uses = tuple(put(part, np.int64) for part in uses)
+        self.has_idle = bool(idle[:n].any())
         self.idle, self.weights = put(pack(idle)), put(program.weights)
 
     def __call__(self, low: Array, high: Array) -> Formulation:
@@ -85,11 +84,13 @@ class _Batch(Formulation):
         variable = self.backend.xp.empty(len(self._unplaced), np.int64)
         given = (layer.states, self.words, self._graph.half, layer.first, self._graph.idle)
         self.backend.launch("choose_variables", len(variable), *given, self._unplaced, variable)
-        return variable if int(variable.max()) >= 0 else None
+        # Only idle variables end a live diagram early, so without them there is nothing to wait for.
+        goes_on = len(layer.value) and (not self._graph.has_idle or int(variable.max()) >= 0)
+        return variable if goes_on else None
 
     def expand(self, layer: Layer, depth: int, variable: Array, bounds: bool) -> Expansion:
         graph, made = self._graph, self._candidates(layer, 2)
         given = (layer.states, layer.diagram, variable, self._unplaced, *graph.tables, *graph.uses)
-        options = (graph.thorough, graph.weights, bounds)
+        options = (graph.weights, bounds)
         self.backend.launch("expand_conflicts", len(layer.value), *given, *options, *made[:3])
         return made
