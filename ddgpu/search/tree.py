@@ -129,17 +129,23 @@ class Tree:
     def bound(self) -> float:
         return max(self.best, self.elsewhere, *(block.bound() for block in self.stack))
 
+    def seek(self) -> bool:
+        """Give the heuristic a turn if it is due one. True if it took it."""
+        if self.heuristic_nodes >= self.brancher.heuristic_share(self.nodes):
+            return False
+        try:
+            outcome = next(self._heuristic, None)
+        except MemoryError:
+            outcome = None
+        if outcome:
+            self.heuristic_nodes += outcome.nodes
+            self.take(outcome)
+        return outcome is not None
+
     def step(self) -> None:
         """Some milliseconds of work. If memory runs out, nothing is lost and blocks are halved."""
-        if self.heuristic_nodes < self.brancher.heuristic_share(self.nodes):
-            try:
-                outcome = next(self._heuristic, None)
-            except MemoryError:
-                outcome = None
-            if outcome:
-                self.heuristic_nodes += outcome.nodes
-                self.take(outcome)
-                return
+        if self.seek():
+            return
         started, before = time.perf_counter(), self.stack[-2:]
         depth = len(self.stack) - len(before)
         held = self._held
