@@ -1,0 +1,1 @@
+"""ddgpu's benchmarks. Each command says what it measures under `--help`."""

@@ -1,0 +1,105 @@
+"""The solvers that are compared, each behind one interface.
+
+A solver's `prepare` does what is not timed (imports, and building its own model) and returns the
+call that is. That call returns another, which fetches the answer after the clock has stopped.
+"""
+
+from __future__ import annotations
+
+import re
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+
+from ddgpu.model import InputError
+
+from . import peers
+from .peers import Answer, Solve, Task
+
+CLIQUE_ROWS = ("maximal cliques", "each edge once")
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    title: str
+    prepare: Callable[[Task], Solve]
+    needs: str
+    """A module, or else a program."""
+    on_graphs: tuple[str, ...] = ("",)
+    """Formulations, the one that is usually better first."""
+    on_models: tuple[str, ...] = ("",)
+
+    @property
+    def is_ours(self) -> bool:
+        return self.needs == "ddgpu"
+
+    @property
+    def is_general_peer(self) -> bool:
+        return self.needs in ("pyscipopt", "highspy", "ortools")
+
+    @property
+    def is_installed(self) -> bool:
+        return bool(find_spec(self.needs) or shutil.which(self.needs))
+
+
+def _ddgpu(task: Task, method: str, backend: str = "auto", threads: int = 1) -> Solve:
+    from ddgpu import solve
+
+    lazy = ["scipy.optimize", "scipy.sparse.csgraph"]
+    for module in lazy if method == "dd" else [*lazy, "pyscipopt"]:
+        import_module(module)
+
+    def run() -> Callable[[], Answer]:
+        result = solve(
+            task.model, method=method, backend=backend, threads=threads, time_limit=task.limit
+        )
+        note = f"{result.method} on {result.backend}: {result.reason}"
+        return lambda: Answer(
+            str(result.status), result.objective, result.bound, result.x, result.nodes, note
+        )
+
+    return run
+
+
+def _attached(task: Task) -> Solve:
+    from ddgpu.scip import attach
+
+    return peers.scip(task, partial(attach, threads=1))
+
+
+def _ours(name: str, title: str, **options: object) -> Solver:
+    return Solver(name, title, partial(_ddgpu, **options), "ddgpu")
+
+
+_SOLVERS = {
+    solver.name: solver
+    for solver in [
+        _ours("auto", "ddgpu", method="auto"),
+        _ours("dd", "ddgpu dd", method="dd"),
+        _ours("dd-numpy", "ddgpu dd (numpy)", method="dd", backend="numpy"),
+        _ours("dd-2", "ddgpu dd (2 threads)", method="dd", threads=2),
+        _ours("hybrid", "ddgpu hybrid", method="hybrid"),
+        Solver("attach", "SCIP with attach", _attached, "ddgpu", CLIQUE_ROWS),
+        Solver("scip", "SCIP", peers.scip, "pyscipopt", CLIQUE_ROWS),
+        Solver("highs", "HiGHS", peers.highs, "highspy", CLIQUE_ROWS),
+        Solver("cliquer", "cliquer", peers.cliquer, "cliquer", on_models=()),
+        Solver("didppy", "DIDPPy", peers.didppy, "didppy", ("jumps", "layers"), ("A*", "beam")),
+    ]
+}
+NAMES = (*_SOLVERS, "cpsat", "cpsat-N")
+
+
+def solver(name: str, cpsat_workers: int = 1) -> Solver:
+    """`cpsat-8` is CP-SAT with eight workers. Results are kept apart for each number."""
+    if match := re.fullmatch(r"cpsat(?:-([1-9]\d*))?", name):
+        workers = int(match[1] or cpsat_workers)
+        title = f"CP-SAT ({workers} worker{'s' * (workers > 1)})"
+        prepare = partial(peers.cpsat, workers=workers)
+        return Solver(f"cpsat-{workers}", title, prepare, "ortools", CLIQUE_ROWS)
+    if name not in _SOLVERS:
+        raise InputError(f"unknown solver {name!r}: choose from {', '.join(NAMES)}")
+    return _SOLVERS[name]
