@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,12 +18,21 @@ _SHARED_FROM = 8192  # below this many nodes, waking a second thread costs more 
 _NO_FLAGS = np.zeros(0, bool)
 
 
+@cache
+def host_module() -> ModuleType:
+    """The fastest build of the kernels that this CPU can run."""
+    plain = import_module("._host", __package__)
+    if plain.cpu_has_avx2 and find_spec("._host_avx2", __package__):
+        return import_module("._host_avx2", __package__)
+    return plain
+
+
 class NativeBackend(Backend):
     name = "native"
 
     def __init__(self, threads: int) -> None:
         try:
-            self._kernels = vars(import_module("._host", __package__))
+            self._kernels = vars(host_module())
         except ImportError as error:
             raise BackendError(
                 f"the native kernels are not built ({error}): "

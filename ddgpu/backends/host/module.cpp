@@ -2,7 +2,8 @@
 //
 // Each kernel becomes a function `name(threads, ranges, *arguments)`, where `ranges` is a count or
 // an int64 array of (first, last) pairs that run one after another. Arguments are checked against
-// the kernel's own C types. The loop is compiled twice, and the CPU decides which one runs.
+// the kernel's own C types. On x86-64 the module is built a second time, as _host_avx2, and the
+// first tells whether the CPU can run that one.
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
@@ -55,23 +56,10 @@ class Arguments {
   int held_ = 0;
 };
 
-#if defined(__x86_64__)
-#define WIDE __attribute__((flatten, target("avx2,bmi,bmi2,popcnt")))
-static const bool wide = (__builtin_cpu_init(), __builtin_cpu_supports("avx2") &&
-                          __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("popcnt"));
-#else
-#define WIDE
-static const bool wide = false;
-#endif
-
 template <auto kernel> struct Launcher;
 
 template <class... A, void (*kernel)(long long, A...)> struct Launcher<kernel> {
-  WIDE static void wide_loop(long long first, long long last, A... arguments) {
-    for (long long i = first; i < last; ++i) kernel(i, arguments...);
-  }
-
-  static void plain_loop(long long first, long long last, A... arguments) {
+  __attribute__((noinline)) static void loop(long long first, long long last, A... arguments) {
     for (long long i = first; i < last; ++i) kernel(i, arguments...);
   }
 
@@ -84,8 +72,7 @@ template <class... A, void (*kernel)(long long, A...)> struct Launcher<kernel> {
     auto work = [&] {
       try {
         for (long long from; (from = next.fetch_add(chunk)) < last;)
-          std::apply(wide ? wide_loop : plain_loop,
-                     std::tuple_cat(std::tuple(from, std::min(from + chunk, last)), arguments));
+          std::apply(loop, std::tuple_cat(std::tuple(from, std::min(from + chunk, last)), arguments));
       } catch (const std::bad_alloc&) {
         sound = false;
       }
@@ -138,10 +125,26 @@ template <class... A, void (*kernel)(long long, A...)> struct Launcher<kernel> {
 // after the kernels, whose helpers it uses
 #include "partition.h"
 
+#ifdef DDGPU_AVX2
+PyMODINIT_FUNC PyInit__host_avx2() {
+#else
 PyMODINIT_FUNC PyInit__host() {
+#endif
   methods().push_back({});
   static PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_host", nullptr, -1, methods().data()};
   PyObject* module = PyModule_Create(&definition);
-  if (module) PyModule_AddStringConstant(module, "instructions", wide ? "AVX2" : "baseline");
+  if (!module) return nullptr;
+#ifdef DDGPU_AVX2
+  PyModule_AddStringConstant(module, "instructions", "AVX2");
+#else
+  PyModule_AddStringConstant(module, "instructions", "baseline");
+#endif
+#ifdef __x86_64__
+  const bool wide = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") &&
+                    __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("popcnt");
+#else
+  const bool wide = false;
+#endif
+  PyModule_AddIntConstant(module, "cpu_has_avx2", wide);
   return module;
 }
