@@ -32,6 +32,15 @@ struct LiteralRows {
     state[2 * half + r] = (u64)smaller(slack, possible);
     return true;
   }
+
+  // Only the second part, for a row that has lost literals and no slack.
+  METHOD void clamp(u64* state, i64 r) const {
+    const i64 slack = (i64)state[2 * half + r];
+    i64 possible = 0;
+    for (i64 e = first_entry[r]; e < first_entry[r + 1] && possible < slack; ++e)
+      possible += size[e] & -(i64)has_bit(state, literal[e]);
+    state[2 * half + r] = (u64)smaller(slack, possible);
+  }
 };
 
 DEVICE bool has_empty_domain(const u64* state, const u64* unplaced, i64 half) {
@@ -120,13 +129,13 @@ KERNEL(choose_variables,
 
 // A thread owns a node and writes its two candidates; a dead one has gain -INF and any state.
 // A variable's entries in the generic rows are first_use[j]:first_use[j + 1], with a negative
-// `use` for its literal 0. Those rows are propagated, or all if `thorough`. If `bounds`, rest is the
+// `use` for its literal 0. Those rows are propagated. If `bounds`, rest is the
 // most that the domains can still add.
 KERNEL(expand_conflicts,
        (const u64*, states)(const i32*, diagram)(const i64*, variable)(const u64*, unplaced)
        (i64, half)(i64, rows)(const u64*, kills)(const i64*, first_entry)(const i64*, literal)
        (const i64*, size)(const i64*, first_use)(const i64*, use_row)(const i64*, use)
-       (i64, thorough)(const double*, weight)(i64, bounds)(u64*, new_states)(double*, gain)
+       (const double*, weight)(i64, bounds)(u64*, new_states)(double*, gain)
        (double*, rest)) {
   const LiteralRows generic = {first_entry, literal, size, half};
   const i64 words = 2 * half + rows, j = variable[diagram[i]];
@@ -156,9 +165,12 @@ KERNEL(expand_conflicts,
       const bool had_choice = has_bit(parent, generic.negated(l));
       for (i64 e = first_use[j]; e < first_use[j + 1]; ++e)
         state[2 * half + use_row[e]] -= (u64)larger(value ? use[e] : -use[e], 0LL);
-      for (i64 r = 0; thorough && r < rows && holds; ++r) holds = generic.propagate(state, r);
-      for (i64 e = first_use[j]; !thorough && e < first_use[j + 1] && holds; ++e)
+      for (i64 e = first_use[j]; e < first_use[j + 1] && holds; ++e)
         if (had_choice || (use[e] > 0) == value) holds = generic.propagate(state, use_row[e]);
+      u64 lost = 0;
+      for (i64 w = 0; w < half; ++w)
+        lost |= open[w] & ((parent[w] ^ state[w]) | (parent[half + w] ^ state[half + w]));
+      for (i64 r = 0; lost && holds && r < rows; ++r) generic.clamp(state, r);
     }
     if (!holds) continue;
     gain[c] = value ? weight[j] : 0;

@@ -39,7 +39,7 @@ class Dualised:
         self.norms = np.sqrt(A.power(2).sum(axis=1))
         self.norms[self.norms == 0] = 1
         give = 4 * tolerances.row_tolerances(A) / self.norms
-        A = sparse.csr_array(sparse.diags_array(1 / self.norms) @ A)
+        A = sparse.csr_array(sparse.diags_array(1 / self.norms) @ A).sorted_indices()
         self._matrices = [
             (put(M.indptr, np.int64), put(M.indices, np.int64), put(M.data), *M.shape)
             for M in (A, sparse.csr_array(A.T))

@@ -13,7 +13,6 @@ from .literals import Knapsacks, implication_closure
 from .program import Program
 
 
-
 class ConflictGraph:
     """The tables of one binary program on a backend. Calling it formulates a batch."""
 

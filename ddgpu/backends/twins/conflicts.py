@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...model.arrays import Array, reduce_segments, spans
 from ...model.bits import bit, pack, unpack
@@ -37,6 +38,13 @@ class _LiteralRows(NamedTuple):
         possible = reduce_segments(np.add, size * ~gone, starts, 0)
         states.view(np.int64)[node, 2 * self.half + row] = np.minimum(slack, possible)
         return room >= 0
+
+    def clamp(self, states: Array, node: Array) -> None:
+        shape = (len(self.first_entry) - 1, 128 * self.half)
+        sizes = sparse.csr_array((self.size, self.literal, self.first_entry), shape)
+        possible = (sizes @ unpack(states[node, : 2 * self.half]).T).T
+        slack = states.view(np.int64)[:, 2 * self.half :]
+        slack[node] = np.minimum(slack[node], possible)
 
     def propagate_all(self, states: Array, node: Array) -> Array:
         """The nodes that hold after every row in turn."""
@@ -90,7 +98,7 @@ def choose_variables(
 def expand_conflicts(
     at: slice, states: Array, diagram: Array, variable: Array, unplaced: Array, half: int,
     rows: int, kills: Array, first_entry: Array, literal: Array, size: Array, first_use: Array,
-    use_row: Array, use: Array, thorough: int, weight: Array, bounds: int, new_states: Array,
+    use_row: Array, use: Array, weight: Array, bounds: int, new_states: Array,
     gain: Array, rest: Array,
 ) -> None:  # fmt: skip
     generic, variables = _LiteralRows(first_entry, literal, size, half), variable[diagram]
@@ -102,23 +110,21 @@ def expand_conflicts(
     for value in (0, 1):
         node = active[can[value]]
         j, child = variables[node], states.take(node, axis=0)
-        keep = np.tile(unplaced, 2) & ~kills[variable + 64 * half * (1 - value)]
-        child[:, : 2 * half] &= keep.take(diagram[node], axis=0)
-        holds = _filled(child, unplaced.take(diagram[node], axis=0), half)
+        left = np.tile(unplaced, 2).take(diagram[node], axis=0)
+        child[:, : 2 * half] &= left & ~kills.take(j + 64 * half * (1 - value), axis=0)
+        holds = _filled(child, left[:, :half], half)
         if rows:
             owner, entry = spans(first_use[j], first_use[j + 1])
             used = np.maximum(use[entry] if value else -use[entry], 0)
             child.view(np.int64)[owner, 2 * half + use_row[entry]] -= used
-            if thorough:
-                holding = generic.propagate_all(child, np.flatnonzero(holds))
-                holds = np.bincount(holding, minlength=len(node)) > 0
-            else:
-                due = can[1 - value][can[value]][owner] | (used > 0)
-                owner, entry = owner[due], entry[due]
-                turn = entry - first_use[j[owner]]
-                for k in np.unique(turn):
-                    now = (turn == k) & holds[owner]
-                    holds[owner[now]] = generic.propagate(child, owner[now], use_row[entry[now]])
+            due = can[1 - value][can[value]][owner] | (used > 0)
+            owner, entry = owner[due], entry[due]
+            turn = entry - first_use[j[owner]]
+            for k in np.unique(turn):
+                now = (turn == k) & holds[owner]
+                holds[owner[now]] = generic.propagate(child, owner[now], use_row[entry[now]])
+            lost = (states[node, : 2 * half] ^ child[:, : 2 * half]) & left
+            generic.clamp(child, np.flatnonzero(holds & lost.any(axis=1)))
         candidate = 2 * node + value
         new_states[candidate] = child
         gain[candidate] = np.where(holds, weight[j] if value else 0.0, -np.inf)
