@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,6 +19,12 @@ if TYPE_CHECKING:
     from ..scip.solving import ScipSearch
 
 METHODS = ("auto", "dd", "hybrid", "scip")
+
+_FIRST_SECONDS = 0.2  # that diagrams get before anything is decided
+_LEAST_SECONDS = 0.15  # a shorter turn is not worth building SCIP's model
+_SLICE_SECONDS = 2.0  # SCIP's first turn; later ones double
+_RACE_SECONDS = 60.0  # a shorter search is better served by every core
+_NEAR_GAP = 0.1
 
 
 class Choice(NamedTuple):
@@ -59,8 +66,52 @@ def run_method(method: str, setup: Setup) -> Choice:
 
 
 def _auto(setup: Setup) -> Choice:
+    """Diagrams go first. SCIP then gets a share of the time that they are expected to need.
+
+    That share is an eighth, and grows to a half while SCIP is closing the gap. So a model that SCIP
+    solves at once loses little, and so does one that it cannot touch.
+    """
+    run = setup.run
     try:
-        return run_method("dd", setup)
+        search = setup.diagrams()
     except UnsupportedError as error:
         setup.scip().advance()
         return setup.choice("scip", str(error))
+    explorer, scip, scip_seconds = search.explorer, None, 0.0
+
+    def is_over() -> bool:
+        return run.is_closed or run.is_unbounded or run.stopped is not None
+
+    search.advance(_FIRST_SECONDS / 4, hopeful=True)
+    while not is_over() and not explorer.doubt:
+        expected = explorer.seconds_left() if explorer.is_at_home else math.inf
+        if run.seconds < _FIRST_SECONDS * (1 if explorer.is_at_home else 0.5):
+            expected = 0.0  # the incumbent, and with it the estimate, has not settled
+        is_near = scip is not None and run.progress().gap < _NEAR_GAP
+        owed = expected * (1 / 2 if is_near else 1 / 8) - scip_seconds
+        if owed < _LEAST_SECONDS:
+            search.advance(_FIRST_SECONDS / 4 + min(expected, run.seconds), hopeful=True)
+            continue
+        why = _expectation(expected) if explorer.is_at_home else "diagrams did not finish at once"
+        scip = scip or setup.scip()
+        if setup.threads > 1 and expected > _RACE_SECONDS:
+            explorer.leave_a_core()
+            scip.advance_beside(lambda: search.advance(0.02))
+            if not search.is_finished:
+                return setup.choice("scip", f"{why}, so the two raced", search)
+            break
+        started = run.seconds
+        scip.advance(min(owed, max(_SLICE_SECONDS, scip_seconds)))
+        scip_seconds += run.seconds - started
+        if is_over():
+            return setup.choice("scip", why, search)
+        search.advance((run.seconds - started) / 16, hopeful=True)
+    if not is_over():
+        (scip or setup.scip()).advance()
+        return setup.choice("scip", explorer.doubt, search)
+    return setup.choice("dd", explorer.style or "no search was needed", search)
+
+
+def _expectation(seconds: float) -> str:
+    need = f"about {seconds:,.0f} s" if seconds < 1e5 else "days"
+    return f"diagrams alone were expected to take {need}"

@@ -74,9 +74,7 @@ def solve(
             from ..cluster import cluster_stepper
 
             stepper = stack.enter_context(cluster_stepper(cluster, run, backend, threads))
-        setup = Setup(
-            run, "auto" if backend == "auto" else engine, thread_count(threads), tactics, stepper
-        )
+        setup = Setup(run, backend, thread_count(threads), tactics, stepper)
         if cluster is not None or isinstance(target, Replay):
             method = "dd"
         choice = run_method(method, setup)

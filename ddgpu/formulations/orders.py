@@ -90,7 +90,9 @@ def cuthill_mckee(A: sparse.csr_array) -> Array:
         level = csgraph.dijkstra(graph, indices=ends, unweighted=True, min_only=True)[:n]
     best = order = np.lexsort((level, component))
     least, lengths = spread(A, best), np.maximum(np.diff(A.indptr), 1)
-    for turn in range(min(48, 2 + 20_000_000 // A.nnz)):
+    first, last = _ends(pattern, np.argsort(order))
+    is_band = (last - first).sum() < 500 * n  # else too many rows stay open for smoothing to matter
+    for turn in range(min(48, 2 + 20_000_000 // A.nnz) if is_band else 0):
         position = np.argsort(order).astype(np.float64)
         if turn < 8:
             middle = columns @ (pattern @ position / lengths) / np.maximum(degree, 1)
@@ -104,9 +106,18 @@ def cuthill_mckee(A: sparse.csr_array) -> Array:
     return best
 
 
+def is_compact(A: sparse.csr_array, steps: int) -> bool:
+    """Whether nearly all variables are within so many rows of one, so that no order makes a band."""
+    pattern = _pattern(A)
+    reached = np.arange(A.shape[1]) == (A.indices[0] if A.nnz else 0)
+    for _ in range(steps):
+        reached |= (pattern @ reached) @ pattern
+    return bool(np.count_nonzero(reached) >= len(reached) - len(reached) // 100)
+
+
 def narrow_order(A: sparse.csr_array) -> Array:
     """The given order or Cuthill-McKee's, whichever keeps rows open less."""
     given = np.arange(A.shape[1])
-    if A.shape[0] < 2:
+    if A.shape[0] < 2 or is_compact(A, 2):
         return given
     return min(given, cuthill_mckee(A), key=lambda order: spread(A, order))

@@ -33,9 +33,12 @@ class Explorer:
     ) -> None:  # fmt: skip
         self.run, self.tactics, self._stepper = run, tactics, stepper
         self.backend = choose_backend(backend, threads)
+        self._owns_backend = isinstance(backend, str)
         self._may_take_gpu = backend == "auto" and stepper is step_here
         self.stack_bytes = min(_STACK_BYTES, run.limits.memory / 4)
         self.style = ""  # how the latest tree branches, in words
+        self.doubt = ""  # why the structure does not suit diagrams, if it does not
+        self.is_at_home = True  # whether it is packing or banded, the ground where they shine
         self._current: tuple[Tree, Goal] | None = None
 
     def plant(self, brancher: Brancher, goal: Goal) -> Tree:
@@ -70,6 +73,10 @@ class Explorer:
                 self.backend = backend
                 tree.move(backend)
 
+    def leave_a_core(self) -> None:
+        if self._owns_backend:
+            self.backend.threads = max(1, self.backend.threads - 1)
+
     def refresh(self) -> None:
         """Pass on the current tree's bound, which is too dear to work out at every step."""
         if self._current:
@@ -78,8 +85,8 @@ class Explorer:
                 goal.prove(tree.bound())
 
     def seconds_left(self) -> float:
-        """An estimate for the current tree; infinite before there is anything to go by."""
+        """An estimate for the current tree; 0 before there is anything to go by."""
         if self._current is None:
-            return math.inf
+            return 0.0
         with self._current[0].brancher.backend.active():
             return self._current[0].seconds_left()

@@ -182,6 +182,10 @@ class Layers(Brancher):
             nodes, Nodes(states, value, most, trail, block.depth + 1, fan, 0, len(value), xp)
         )
 
+    def steps_left(self, block: Nodes) -> int | None:
+        """Samples are not deduplicated with the rest, so they overrate a diagram that fits."""
+        return None if self._overflows(4 * block.work) else len(self._fans) - 1 - block.depth
+
     def _overflows(self, work: int) -> bool:
         return work > self.block_work(0)
 

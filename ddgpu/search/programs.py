@@ -36,13 +36,18 @@ def search_layers(
         goal, program = _free(goal, program)
         yield
         slots = Slots(program, narrow_order(program.A))
-    yield
     n, m = len(program.weights), len(program.rhs)
     is_thin = (
-        slots.bits + 16 * slots.integers <= 64 and (slots.last - slots.first).sum() < n * m / 4
+        slots.bits + 16 * slots.integers <= 128 and (slots.last - slots.first).sum() < n * m / 2
     )
+    explorer.is_at_home = is_thin
+    if not is_thin and min(n, m) > _FEW_ROWS:
+        explorer.doubt = (
+            f"no packing or band: {slots.bits + slots.integers:,} rows are open at once"
+        )
+    yield
     prices = None
-    if explorer.tactics.lagrangian and n > 8 and m and (n <= _LP_VARIABLES or not is_thin):
+    if explorer.tactics.lagrangian and n > 20 and m and (n <= _LP_VARIABLES or not is_thin):
         lp = _relaxation(explorer, program)
         prices = lp.duals[None]
         goal.prove(_Dual(program, lp.duals).bound)

@@ -47,7 +47,7 @@ class DiagramSearch:
     ) -> None:
         self.run = run
         self.explorer = Explorer(run, backend, threads, tactics or Tactics(), stepper)
-        self.is_packing = False
+        self.is_packing = self.is_finished = False
         if isinstance(run.model, Replay):
             self._steps = self._dynamic(run.model)
         elif isinstance(run.model, GraphModel) and self.explorer.tactics.clique_cover:
@@ -55,17 +55,26 @@ class DiagramSearch:
         else:
             self._steps = self._linear()
 
-    def advance(self, seconds: float = math.inf, nodes: float = math.inf) -> bool:
-        """Search on for this much more, or until the run stops. True once the run is closed."""
+    def advance(
+        self, seconds: float = math.inf, nodes: float = math.inf, *, hopeful: bool = False
+    ) -> bool:
+        """Search on for this much more, or until the run stops. True once the run is closed.
+
+        If `hopeful`, also stop as soon as the explorer has a doubt about the structure.
+        """
         run, explorer = self.run, self.explorer
         seconds, nodes = run.seconds + seconds, run.nodes + nodes
         try:
             while not run.is_closed:
-                if run.poll(explorer.refresh) or run.seconds >= seconds or run.nodes >= nodes:
+                is_over = (
+                    run.seconds >= seconds or run.nodes >= nodes or (hopeful and explorer.doubt)
+                )
+                if run.poll(explorer.refresh) or is_over:
                     explorer.refresh()
                     break
                 if next(self._steps, True):
                     run.prove(run.to_beat)
+                self.is_finished = run.is_closed
         except MemoryError:
             run.stop(Status.MEMORY_LIMIT)
         return run.is_closed

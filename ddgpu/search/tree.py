@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Protocol, Self
 from ..backends import Backend
 from ..model.arrays import Array
 
-_SAMPLE_WORK = 256
+_SAMPLE_WORK, _SAMPLE_SECONDS = 256, 0.1
 
 
 class Block(Protocol):
@@ -85,6 +85,10 @@ class Brancher(ABC):
         """One block for several, if nodes of different depths can share one."""
         return None
 
+    def steps_left(self, block: Any) -> int | None:
+        """How many steps like the last one finish a block, where that can be told."""
+        return None
+
     def heuristic(self, tree: Tree) -> Iterator[Outcome]:
         """Short pieces of a search for good solutions, which need prove nothing."""
         return iter(())
@@ -105,7 +109,7 @@ class Tree:
         self.elsewhere = -math.inf  # a bound on the blocks that were lent out
         self.nodes = self.heuristic_nodes = 0
         self._heuristic = brancher.heuristic(self) if blocks is None else iter(())
-        self._shrink, self._seconds = 0, 0.0
+        self._shrink, self._seconds, self._latest_seconds = 0, 0.0, 0.0
         self._held = [0]  # bytes in the first k blocks; a step changes only the top two
         if blocks is None:
             self.take(brancher.root())
@@ -160,7 +164,8 @@ class Tree:
             if work == 1:
                 raise
             self._shrink += 1
-        self._seconds += time.perf_counter() - started
+        self._latest_seconds = time.perf_counter() - started
+        self._seconds += self._latest_seconds
 
     def _branch(self, work: int) -> None:
         stack, brancher = self.stack, self.brancher
@@ -180,13 +185,19 @@ class Tree:
         self.take(outcome)
 
     def nodes_left(self) -> float:
-        """An estimate, from following an even sample of each level down (Knuth's method)."""
-        total = 0.0
+        """An estimate, from following an even sample of each level down (Knuth's method).
+
+        A tree too deep to sample in a moment counts as endless.
+        """
+        total, deadline = 0.0, time.perf_counter() + _SAMPLE_SECONDS + self._seconds / 10
+        work = min(_SAMPLE_WORK, self.brancher.block_work(0))
         for block in self.stack[:3]:
             factor = 1.0
-            while block is not None and block.work and total < 1e30:
-                if block.work > _SAMPLE_WORK:
-                    whole, block = block.work, block.sample(_SAMPLE_WORK)
+            while block is not None and block.work:
+                if total > 1e15 or time.perf_counter() > deadline:
+                    return math.inf
+                if block.work > work:
+                    whole, block = block.work, block.sample(work)
                     factor *= whole / block.work
                 outcome = self.brancher.branch(block, self.best)
                 total += factor * outcome.nodes
@@ -195,4 +206,6 @@ class Tree:
         return total
 
     def seconds_left(self) -> float:
-        return self.nodes_left() * self._seconds / self.nodes if self.nodes else math.inf
+        if len(self.stack) == 1 and (steps := self.brancher.steps_left(self.stack[0])):
+            return steps * self._latest_seconds
+        return self.nodes_left() * self._seconds / self.nodes if self.nodes else 0.0

@@ -1,0 +1,139 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import ddgpu
+from ddgpu.cli import main
+from tests.support import optimum
+
+ROOT = Path(__file__).parents[2]
+EXAMPLE = str(ROOT / "examples/committee.lp")
+
+
+def run(capsys, *arguments):
+    try:
+        code = main([str(argument) for argument in arguments])
+    except SystemExit as error:
+        code = error.code
+    return code, *capsys.readouterr()
+
+
+def test_solve_prints_one_json_object_and_writes_the_solution(capsys, tmp_path):
+    code, out, _ = run(capsys, "solve", EXAMPLE, "--json", "--solution", tmp_path / "best.sol")
+    answer, model = json.loads(out), ddgpu.read(EXAMPLE)
+    assert code == 0
+    assert {
+        "status",
+        "objective",
+        "bound",
+        "gap",
+        "solution",
+        "nodes",
+        "seconds",
+        "method",
+        "backend",
+    } <= set(answer)
+    assert answer["objective"] == answer["bound"] == optimum(model)
+    x = ddgpu.read_solution(model, tmp_path / "best.sol")
+    assert answer["solution"] == {
+        name: 1 for name, value in zip(model.names, x, strict=True) if value
+    }
+
+
+def test_what_is_unknown_or_infinite_is_null(capsys):
+    answer = json.loads(
+        run(capsys, "solve", EXAMPLE, "--json", "--time-limit", 0, "--method", "scip")[1]
+    )
+    assert answer["status"] == "time_limit"
+    assert answer["objective"] is answer["bound"] is answer["gap"] is answer["solution"] is None
+
+
+@pytest.mark.parametrize(
+    ("family", "options", "suffix"),
+    [
+        ("erdos-renyi", ["--problem", "clique"], "clq"),
+        ("watts-strogatz", [], "mps"),
+        ("set-cover", [], "lp"),
+    ],
+)
+def test_generated_files_are_seeded_and_suit_every_command(
+    capsys, tmp_path, family, options, suffix
+):
+    path = tmp_path / f"made.{suffix}"
+    sizes = {"set-cover": ["--bandwidth", 8, "--size", 4], "watts-strogatz": ["--degree", 6]}.get(
+        family, []
+    )
+    texts = [run(capsys, "generate", family, 24, *sizes, "--seed", seed)[1] for seed in (1, 1, 2)]
+    assert texts[0] == texts[1] != texts[2]
+    assert run(capsys, "generate", family, 24, *sizes, "-o", path)[0] == 0
+
+    def answer(command, file, *more):
+        return json.loads(run(capsys, command, file, *more, "--json", *options * (file == path))[1])
+
+    best, sense = answer("solve", path)["objective"], -1 if family == "set-cover" else 1
+    bound = answer("bound", path, "--width", 4)
+    assert min(sense * bound["bound"], sense * bound["lp_bound"]) >= sense * best - 1e-6
+    cut = answer("cuts", path, "--rounds", 2, "-o", tmp_path / "cut.lp")["lp_bounds"]
+    assert sense * cut[0] + 1e-6 >= sense * cut[-1] >= sense * best - 1e-6
+    answer("presolve", path, tmp_path / "tight.mps")
+    assert [answer("solve", tmp_path / name)["objective"] for name in ("cut.lp", "tight.mps")] == [
+        best
+    ] * 2
+    assert run(capsys, "draw", path, "--width", 3, *options)[1].startswith("digraph")
+    assert "LP bound" in run(capsys, "bound", path, *options)[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["solve", "missing.lp"], "missing.lp"),
+        (["solve", EXAMPLE, "--backend", "tpu"], "unknown backend"),
+        (["solve", EXAMPLE, "--solution", "no/such/folder.sol"], "folder"),
+        (["solve", EXAMPLE, "--memory-limit", "lots"], "no size"),
+        (["solve", EXAMPLE, "--threads", "0"], "threads"),
+        (["bound", EXAMPLE, "--width", "0"], "width"),
+        (["generate", "erdos-renyi", "5", "--density", "2"], "density"),
+        ([], "COMMAND"),
+    ],
+)
+def test_bad_input_gets_one_line_and_exit_code_2(capsys, arguments, cause):
+    code, out, err = run(capsys, *arguments)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+
+
+def test_the_example_needs_no_heavy_import():
+    script = f"import sys, ddgpu.cli as c; c.main(['solve', {EXAMPLE!r}]); print(*sys.modules)"
+    out = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT
+    ).stdout
+    assert "optimal" in out
+    assert not {"pyscipopt", "scipy.optimize", "cupy", "dask", "psutil"} & set(out.split())
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_run_keeps_its_answer_and_can_be_resumed(capsys, tmp_path, number):
+    graph, saved = tmp_path / "hard.clq", tmp_path / "best.sol"
+    run(capsys, "generate", "erdos-renyi", 500, "--density", 0.1, "-o", graph)
+    arguments = ["solve", graph, "--problem", "independent-set", "--json", "--solution", saved]
+    process = subprocess.Popen(
+        [sys.executable, "-m", "ddgpu", *arguments, "--time-limit", "60"],
+        stdout=subprocess.PIPE,
+        cwd=ROOT,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while process.poll() is None and not (saved.exists() and saved.read_text().count("\n") > 30):
+        time.sleep(0.02)
+    process.send_signal(number)
+    out = process.communicate()[0]
+    resumed = json.loads(run(capsys, *arguments, "--start", saved, "--time-limit", 0)[1])
+    assert resumed["objective"] >= 29
+    if number != signal.SIGKILL:
+        answer = json.loads(out)
+        assert (process.returncode, answer["status"]) == (130, "interrupted")
+        assert answer["bound"] > answer["objective"] == resumed["objective"]
