@@ -104,7 +104,7 @@ class UserFormulation(Formulation):
             raise InputError(f"{where} of shape {array.shape}, expected {shape}")
         if array.dtype.kind not in {bool: "b", np.int64: "biu", np.float64: "biuf"}[dtype]:
             raise InputError(f"{where} of dtype {array.dtype}, expected {np.dtype(dtype)}")
-        return xp.ascontiguousarray(xp.broadcast_to(array.astype(dtype), shape))
+        return xp.broadcast_to(array, shape).astype(dtype, order="C")
 
     def roots(self) -> tuple[Array, Array]:
         return self.backend.put(self._root.view(np.uint64)), self.backend.xp.zeros(1)
