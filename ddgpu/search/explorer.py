@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from importlib.util import find_spec
 
 from ..backends import Backend, choose_backend
+from ..model import Model
 from .goal import Goal
 from .run import Run
 from .tactics import Tactics
@@ -34,7 +36,9 @@ class Explorer:
         self.run, self.tactics, self._stepper = run, tactics, stepper
         self.backend = choose_backend(backend, threads)
         self._owns_backend = isinstance(backend, str)
-        self._may_take_gpu = backend == "auto" and stepper is step_here
+        # A user's dynamic program may hold NumPy arrays, so it gets a GPU only by name.
+        is_model = isinstance(run.model, Model)
+        self._may_take_gpu = backend == "auto" and stepper is step_here and is_model
         self.stack_bytes = min(_STACK_BYTES, run.limits.memory / 4)
         self.style = ""  # how the latest tree branches, in words
         self.doubt = ""  # why the structure does not suit diagrams, if it does not
@@ -70,8 +74,9 @@ class Explorer:
         if find_spec("cupy"):
             backend = choose_backend("auto", self.backend.threads, tree.nodes_left())
             if backend.name != self.backend.name:
-                self.backend = backend
-                tree.move(backend)
+                with suppress(MemoryError):
+                    tree.move(backend)
+                    self.backend = backend
 
     def leave_a_core(self) -> None:
         if self._owns_backend:

@@ -127,8 +127,8 @@ class Tree:
     def move(self, backend: Backend) -> None:
         """Go on on another backend. The heuristic stays where it is."""
         with backend.active():
-            self.stack[:] = [block.moved(self.brancher.backend, backend) for block in self.stack]
-            self.brancher = self.brancher.load(backend)
+            blocks = [block.moved(self.brancher.backend, backend) for block in self.stack]
+            self.brancher, self.stack[:] = self.brancher.load(backend), blocks
 
     def bound(self) -> float:
         return max(self.best, self.elsewhere, *(block.bound() for block in self.stack))
