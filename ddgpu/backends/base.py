@@ -62,11 +62,7 @@ class Backend(ABC):
 
     def identity(self) -> object:
         """Equal for backends that can stand in for each other, arrays and all."""
-        return (
-            (self.name, self.threads)
-            if self.xp is np
-            else (self.xp, getattr(self.active(), "id", 0))
-        )
+        return self.name, self.threads
 
     def put(self, values: Any, dtype: Any = None) -> Array:
         """A contiguous array of this backend."""

@@ -52,6 +52,9 @@ class CudaBackend(SortingBackend):
     def __reduce__(self) -> tuple[Any, ...]:
         return CudaBackend, (self.device,)
 
+    def identity(self) -> object:
+        return self.xp, self.device
+
     def _try_out(self) -> None:
         value, best = self.put([1.0, 3.0, 2.0]), self.xp.empty(1, np.int64)
         self.launch("best_entries", 1, self.put([0, 3], np.int64), value, best)

@@ -83,7 +83,7 @@ class _Batch(Formulation):
         variable = self.backend.xp.empty(len(self._unplaced), np.int64)
         given = (layer.states, self.words, self._graph.half, layer.first, self._graph.idle)
         self.backend.launch("choose_variables", len(variable), *given, self._unplaced, variable)
-        # Only idle variables end a live diagram early, so without them there is nothing to wait for.
+        # Only idle variables end a live diagram early: without them, a GPU is not waited for.
         goes_on = len(layer.value) and (not self._graph.has_idle or int(variable.max()) >= 0)
         return variable if goes_on else None
 

@@ -14,7 +14,6 @@ from ddgpu.backends import sources
 from ddgpu.backends.reference import NumpyBackend
 from ddgpu.formulations.packing import Packing
 from ddgpu.io.generate import banded_cover
-from ddgpu.model import Model
 from ddgpu.model.bits import pack
 from ddgpu.search.long_arcs import LongArcs
 from ddgpu.search.tactics import Tactics
@@ -22,7 +21,9 @@ from ddgpu.search.tree import Tree
 from tests.device.arrays import junk
 from tests.support import FAMILIES, random_graph, random_model
 
-_KEPT = 40  # launches per kernel: the largest few, and an even sample
+from .models import graph_with_knapsacks, knapsacks, random_nodes
+
+_KEPT = 8  # launches of each kind: an even sample, from the largest down
 _ROUNDED = {"rest", "out"}  # sums whose order of terms is free
 
 
@@ -63,28 +64,6 @@ class Recorder(NumpyBackend):
             self.launches[kernel].append(Launch(kernel, ranges.copy(), before, after))
 
 
-def random_nodes(model, count, seed=0):
-    """Bounds with about a sixth of the variables fixed."""
-    rng = np.random.default_rng(seed)
-    fixed = rng.random((count, len(model.c))) < 1 / 6
-    value = np.where(rng.random(fixed.shape) < 0.8, model.lower, model.upper)
-    return np.where(fixed, value, model.lower), np.where(fixed, value, model.upper)
-
-
-def graph_with_knapsacks(n, density, seed=0):
-    rng = np.random.default_rng(seed)
-    graph = random_graph(rng, n, density, weights=rng.integers(1, 30, n))
-    sizes = rng.integers(0, 9, (2, n))
-    A, upper = sparse.vstack([graph.A, sizes]), np.append(graph.row_upper, [n // 2, n // 3])
-    return Model.from_arrays(graph.c, A, None, upper, 0, 1, maximize=True)
-
-
-def knapsacks(n, seed=0):
-    rng = np.random.default_rng(seed)
-    A = rng.integers(1, 60, (2, n))
-    return Model.from_arrays(A[0] + 10, A, None, A.sum(axis=1) // 3, 0, 1, maximize=True)
-
-
 def _diagram_work(backend):
     for seed, family in enumerate(FAMILIES * 2):
         model = random_model(seed, family)
@@ -96,6 +75,8 @@ def _diagram_work(backend):
         bound_batch(model, *random_nodes(model, 4), width=2, cutoff=0, backend=backend)
     for model in (graph_with_knapsacks(70, 0.3), banded_cover(90, bandwidth=9, size=4, seed=0)):
         bound_batch(model, *random_nodes(model, 3), width=9, backend=backend)
+    graph = random_graph(np.random.default_rng(0), 70, 0.3)
+    bound_batch(graph, *random_nodes(graph, 9), width=9, order="dynamic", backend=backend)
     for model in (knapsacks(22), banded_cover(70, bandwidth=24, size=8, seed=0)):
         solve(model, method="dd", backend=backend)
 
@@ -105,6 +86,12 @@ def _packing(rng, n, heaviest, rows):
     sizes = sparse.csr_array(rng.integers(0, 9, (rows, n)))
     profit = rng.integers(1, heaviest + 1, n)
     return Packing(profit, pack(pairs | pairs.T), sizes, rng.integers(12, 22, rows))
+
+
+def _kind(launch):
+    """What decides branches: flags, counts of 0, 1 or more, and finished diagrams."""
+    numbers = [value for value in launch.before.values() if isinstance(value, int | np.integer)]
+    return *np.clip(numbers, 0, 2), np.any(launch.before.get("variable", 0) == -1)
 
 
 @cache
@@ -119,7 +106,12 @@ def recorded():
     kept = {}
     for kernel, launches in backend.launches.items():
         launches.sort(key=lambda launch: -np.diff(launch.ranges).sum())
-        kept[kernel] = launches[:4] + launches[4 :: len(launches) // _KEPT + 1]
+        kinds = defaultdict(list)
+        for launch in launches:
+            kinds[_kind(launch)].append(launch)
+        kept[kernel] = [
+            launch for alike in kinds.values() for launch in alike[:: len(alike) // _KEPT + 1]
+        ]
     kept["branch_packing"] = [launch for words in word_counts() for launch in covers(words)]
     return kept
 
@@ -129,19 +121,18 @@ def word_counts():
 
 
 def covers(words):
-    """Dives with and without weights, rows, prices and patience, under a rising incumbent."""
+    """Dives with and without weights, rows, prices and patience, under several incumbents."""
     backend, rng = Recorder(), np.random.default_rng(words)
     for heaviest, rows, priced in ((1, 0, 0), (1, 2, 0), (20, 0, 0), (20, 2, 0), (20, 2, 1)):
         packing = _packing(rng, 64 * words - int(rng.integers(30)), heaviest, rows)
         prices = rng.random(rows) if priced else None
         brancher = LongArcs(packing, Tactics(), prices).load(backend)
         for brancher.patience in (0, 2):
-            block, best = brancher.root().children, 0
-            for floor in (2, 2, 2.7):
+            block = brancher.root().children
+            for items in (4, 3, 2):  # about how many the incumbent has
                 if block.work:
-                    best = max(best, int(floor * heaviest * 0.8))
-                    outcome = brancher.branch(block.split(min(block.work, 12))[1], best)
-                    block = outcome.children
+                    best = items * (1 + 3 * heaviest) // 4
+                    block = brancher.branch(block.split(min(block.work, 12))[1], best).children
     return backend.launches["branch_packing"]
 
 

@@ -1,12 +1,14 @@
 """Every operation gives the same results on every backend."""
 
 import itertools
+from collections import Counter
 
 import numpy as np
 import pytest
 
 from ddgpu.backends import Candidates, sources
 from ddgpu.backends.twins import TWINS
+from ddgpu.search.long_arcs import VALUE
 from tests.support import seeded
 
 from .recording import recorded, replay, word_counts
@@ -36,6 +38,16 @@ def test_the_cover_cases_reach_every_specialisation_with_children_kept_and_prune
         pruned |= {case} if not given["arcs"].all() else set()
     assert kept == set(itertools.product(word_counts(), (0, 1), (0, 1), (0, 2)))
     assert {case[:2] for case in pruned} == {case[:2] for case in kept}
+
+
+def test_unit_propagation_removes_arcs_in_every_specialisation():
+    arcs = Counter()
+    for launch in recorded()["branch_packing"]:
+        given = launch.after
+        if not given["parents"][0, VALUE]:  # the root, which both dives share
+            arcs[given["words"], given["unit"], given["patience"]] += given["arcs"].sum()
+    for words, unit in itertools.product(word_counts(), (0, 1)):
+        assert 0 < arcs[words, unit, 2] < arcs[words, unit, 0]
 
 
 def test_a_wrong_result_fails_the_comparison(make_backend):

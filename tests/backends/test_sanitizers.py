@@ -8,7 +8,8 @@ from ddgpu.backends import sources
 from tests.device import DeviceFault, SimulatedCupy, simulated_backend
 from tests.support import milp_optimum
 
-from .recording import graph_with_knapsacks, knapsacks, random_nodes, recorded, replay
+from .models import graph_with_knapsacks, knapsacks, random_nodes
+from .recording import recorded, replay
 
 PLANTED = (
     (sources.folder() / "kernel.cuh").read_text()

@@ -27,7 +27,7 @@ FUNCTIONS = {
 METHODS = {
     "all": "axis * keepdims", "any": "axis * keepdims", "max": "axis * keepdims",
     "min": "axis * keepdims", "sum": "axis dtype * keepdims", "argmax": "axis", "argmin": "axis",
-    "cumsum": "axis dtype", "argsort": "axis kind", "astype": "dtype * copy", "copy": "",
+    "cumsum": "axis dtype", "argsort": "axis kind", "astype": "dtype * order copy", "copy": "",
     "take": "indices axis", "view": "dtype", "reshape": "shape shape shape", "ravel": "",
     "repeat": "repeats axis", "clip": "min max", "fill": "value",
 }  # fmt: skip
@@ -57,7 +57,7 @@ class Machine:
 
     def __init__(self, memory):
         self.memory, self.used, self.current, self.counts = memory, 0, 0, Counts()
-        self.refusals = 0
+        self.peak = self.refusals = 0
 
 
 class _Allocation:
@@ -70,6 +70,7 @@ class _Allocation:
             raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
         self.size = size
         machine.used += size
+        machine.peak = max(machine.peak, machine.used)
 
     def __del__(self):
         self.machine.used -= self.size
