@@ -1,1 +1,5 @@
-"""Diagrams inside SCIP."""
+"""Diagrams inside SCIP: call `attach(model)` on a PySCIPOpt model before `optimize()`."""
+
+from .plugins import Attachment, attach
+
+__all__ = ["Attachment", "attach"]

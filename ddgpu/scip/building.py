@@ -54,16 +54,11 @@ def values_of(solution: Any, variables: list[Any]) -> Array:
 
 
 def submit(scip: Any, variables: list[Any], x: Array, heuristic: Any = None) -> bool:
-    """Give SCIP a solution in the original variables. Whether it passed SCIP's own check."""
+    """Give SCIP a solution in the original variables. Whether SCIP checked and kept it."""
     solution = scip.createOrigSol(heuristic)
     for j in np.flatnonzero(x).tolist():
         scip.setSolVal(solution, variables[j], float(x[j]))
-    is_feasible = bool(scip.checkSol(solution, printreason=False, original=True))
-    if is_feasible:
-        scip.addSol(solution)
-    else:
-        scip.freeSol(solution)
-    return is_feasible
+    return bool(scip.trySol(solution, printreason=False))
 
 
 def repaired(model: Model, scaled: Model, x: Array) -> Array | None:

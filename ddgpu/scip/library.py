@@ -1,4 +1,4 @@
-"""Two calls into SCIP's library that PySCIPOpt lacks, or makes with the GIL held.
+"""Calls into SCIP's library that PySCIPOpt lacks, or makes with the GIL held.
 
 Each only makes something prompter, so where the symbols cannot be reached they do nothing.
 """
@@ -6,7 +6,10 @@ Each only makes something prompter, so where the symbols cannot be reached they 
 from __future__ import annotations
 
 import ctypes
+from functools import cache
 from typing import Any
+
+import pyscipopt
 
 
 def interrupt_lp(scip: Any) -> None:
@@ -14,16 +17,25 @@ def interrupt_lp(scip: Any) -> None:
     _call("SCIPinterruptLP", scip, ctypes.c_uint(1))
 
 
+def is_stopped(scip: Any) -> bool:
+    """Whether SCIP has met a limit or caught Ctrl-C."""
+    return bool(_call("SCIPisStopped", scip))
+
+
 def free_tree(scip: Any) -> None:
     """Free the transformed problem, which can take seconds, while other threads go on."""
     _call("SCIPfreeTransform", scip)
 
 
-def _call(name: str, scip: Any, *arguments: Any) -> None:
-    import pyscipopt
+@cache
+def _library() -> tuple[Any, Any]:
+    signature = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    address = signature(("PyCapsule_GetPointer", ctypes.pythonapi))
+    return ctypes.CDLL(pyscipopt.scip.__file__), address
 
-    function = getattr(ctypes.CDLL(pyscipopt.scip.__file__), name, None)
-    if function is not None:
-        signature = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-        address = signature(("PyCapsule_GetPointer", ctypes.pythonapi))
-        function(ctypes.c_void_p(address(scip.to_ptr(False), b"scip")), *arguments)
+
+def _call(name: str, scip: Any, *arguments: Any) -> int:
+    library, address = _library()
+    if not hasattr(library, name):
+        return 0
+    return getattr(library, name)(ctypes.c_void_p(address(scip.to_ptr(False), b"scip")), *arguments)

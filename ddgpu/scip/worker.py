@@ -11,7 +11,6 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,9 @@ from ..model.arrays import Array
 from ..search.run import Run
 from . import library
 from .building import build, repaired, submit, values_of
+from .effort import Options
+from .plugins import Host, Plugins
+from .problem import Problem
 from .scaling import Scaled
 
 _BELL = "heuristics/ddgpu_bell/freq"
@@ -124,9 +126,8 @@ class Worker:
                 return self._tell(lambda: run.prove(run.to_beat))
             if run.is_closed:
                 return None
-            if status in ("totalnodelimit", "memlimit"):
-                stop = Status.MEMORY_LIMIT if status == "memlimit" else Status.NODE_LIMIT
-                return self._tell(lambda: run.stop(stop))
+            if status == "totalnodelimit":
+                return self._tell(lambda: run.stop(Status.NODE_LIMIT))
             self._check()
         raise SolverError(
             "SCIP's answers fail their check against the model even at its tightest tolerances: "
@@ -166,6 +167,8 @@ class Worker:
         self._bell = _Bell(self._guarded(self._answer))
         scip.includeHeur(self._bell, "ddgpu_bell", "", "d", 10**8, 1, timingmask=_Bell.TIMING)
         scip.includeEventhdlr(_Solutions(self._guarded(self._take)), "ddgpu_solutions", "")
+        if self._hybrid:
+            self._add_diagrams(scip)
         with self._lock:
             self._scip = scip
         self._check()
@@ -184,16 +187,24 @@ class Worker:
             self._take()
         return status
 
+    def _add_diagrams(self, scip: Any) -> None:
+        options = Options(backend=self._backend, threads=self._threads)
+        problem = Problem(scip, self._scaled.model._replace(constant=0.0), self._variables)
+        Plugins(scip, options, Host(problem, self._check, self._prove, self._fail))
+
     def _guarded(self, action: Callable[[], None]) -> Callable[[], None]:
         def guarded() -> None:
             try:
                 action()
             except BaseException as error:
-                self.error = self.error or (None if isinstance(error, _Dismissed) else error)
-                with suppress(Exception):
-                    self._scip.interruptSolve()
+                self._fail(error)
 
         return guarded
+
+    def _fail(self, error: BaseException) -> None:
+        if not isinstance(error, _Dismissed):
+            self.error = self.error or error
+        self._scip.setRealParam("limits/time", 0.0)
 
     def _tell(self, action: Callable[[], object]) -> None:
         with self._lock:
@@ -218,9 +229,11 @@ class Worker:
     def _report(self) -> None:
         scip = self._scip
         self.nodes = self._nodes_before + scip.getNTotalNodes()
+        self._prove(scip.getDualbound())
+
+    def _prove(self, bound: float) -> None:
         if self._has_objective:
-            bound = self._scaled.bound(scip.getDualbound())
-            self._tell(lambda: self._run.prove(bound))
+            self._tell(lambda: self._run.prove(self._scaled.bound(bound)))
 
     def _answer(self) -> None:
         self._scip.setIntParam(_BELL, -1)

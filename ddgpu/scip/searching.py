@@ -1,0 +1,137 @@
+"""The diagram search inside SCIP: on the whole problem, and on the subproblems of nodes.
+
+A search yields solutions and a dual bound. SCIP drops a subproblem only if that bound is no better
+than its own incumbent, so a solution that it refuses, for a row that we cannot see, costs nothing.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+
+from ..backends import choose_backend
+from ..model import Model
+from ..model.arrays import Array
+from ..search.run import Run
+from ..search.search import DiagramSearch
+from .effort import Budget, Context
+
+_SLICE_SECONDS = 0.05
+_SMALL_MODEL = 5000  # non-zeros and columns
+
+
+class _Search:
+    def __init__(self, context: Context, model: Model, may_take_gpu: bool) -> None:
+        self._context, options = context, context.options
+        self.run, self._offered = Run(model, cutoff=context.cutoff()), None
+        backend = options.backend
+        if not may_take_gpu:
+            backend = choose_backend(backend, options.threads)
+        self.search = DiagramSearch(self.run, backend, options.threads)
+        self.seconds = 0.0
+
+    @property
+    def is_over(self) -> bool:
+        return self.run.is_closed or self.run.stopped is not None
+
+    @property
+    def bound(self) -> float:
+        return self.run.to_beat if self.run.is_closed else self.run.bound
+
+    def advance(self, seconds: float, tell: Callable[[float], None] | None = None) -> None:
+        context, run, began = self._context, self.run, time.perf_counter()
+        while not self.is_over:
+            left = min(began + seconds - time.perf_counter(), context.seconds_left())
+            if left <= 0:
+                break
+            run.to_beat = run.sense * max(run.sense * run.to_beat, run.sense * context.cutoff())
+            self.search.advance(min(left, max(_SLICE_SECONDS, min(0.2, self.seconds / 8))))
+            if run.x is not self._offered:
+                self._offered = run.x  # type: ignore[assignment]
+                context.offer(run.x)
+            if tell:
+                tell(self.bound)
+        self.seconds += time.perf_counter() - began
+
+
+class WholeSearch:
+    """Starts before presolve. It goes on at once while it expects to finish soon, and otherwise
+    gets a small share of the time. `tell` hears of each dual bound."""
+
+    def __init__(self, context: Context, tell: Callable[[float], None]) -> None:
+        self._context, self._tell, model = context, tell, context.problem.model
+        self._search = _Search(context, model, True)
+        context.is_packing = self._search.search.is_packing
+        if not context.is_packing:
+            self._search = _Search(context, model, False)
+        size = model.A.nnz + len(model.c)
+        self._first_turn = 0.1 if context.is_packing else 0.04
+        # Other than on a packing, the search begins with an LP that nothing can interrupt.
+        self._wait = 0.0 if context.is_packing or size <= _SMALL_MODEL else min(4.0, size / 8000)
+        self._is_counted = False
+
+    def is_beaten(self) -> bool:
+        """Whether the whole problem is settled."""
+        statistics = self._context.statistics
+        is_beaten = bool(self._search.seconds and self._context.problem.is_beaten(self._search.bound))
+        if is_beaten and not self._is_counted:
+            statistics.searches_finished += 1
+            self._is_counted = True
+        return is_beaten
+
+    def take_turn(self) -> None:
+        context, search = self._context, self._search
+        others = context.scip_seconds
+        allowed = self._first_turn + (0.06 if context.is_packing else 0.03) * others
+        is_due = allowed - search.seconds >= max(self._first_turn, 0.25 * search.seconds)
+        if search.is_over or not is_due or others < self._wait:
+            return
+        context.statistics.searches += not search.seconds
+        search.advance(allowed - search.seconds, self._tell)
+        # An LP solver may still beat a promising search, and does so more often off packings.
+        horizon = 8 + 20 * others if context.is_packing else 0.15 + 0.5 * others
+        while not search.is_over and context.seconds_left():
+            began = time.perf_counter()
+            left = search.search.explorer.seconds_left()
+            search.seconds += time.perf_counter() - began
+            is_warming = context.is_packing and left == math.inf and search.seconds < 0.3
+            if not is_warming and (left > horizon or search.seconds > 2 * horizon):
+                break
+            search.advance(max(self._first_turn, search.seconds / 2), self._tell)
+        if math.isfinite(search.bound):
+            context.statistics.bound = float(search.bound)
+
+
+class NodeSearch:
+    """Finishes the subproblems of nodes, and learns up to which size it can."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, model = context, context.problem.model
+        self._budget = Budget(context, 0.02 + 2e-6 * model.A.nnz)
+        self._reach = context.options.size_limit or 0.9 * model.integer.sum()
+        if context.is_adaptive and not context.is_packing:
+            self._reach = min(self._reach, 60)
+
+    def is_due(self) -> bool:
+        return self._budget.begin()
+
+    def finishes(self, lower: Array, upper: Array) -> bool:
+        """Whether SCIP can drop the subproblem in this box."""
+        context, budget, problem = self._context, self._budget, self._context.problem
+        size = int(problem.size(lower, upper))
+        if size > self._reach:
+            self._reach += 0.25 * context.is_adaptive
+            budget.end(budget.spent / 2)
+            return False
+        search = _Search(context, problem.model._replace(lower=lower, upper=upper), False)
+        search.advance(0.5 if context.is_packing or not context.is_adaptive else 0.05)
+        is_beaten = bool(problem.is_beaten(search.bound))
+        context.statistics.searches += 1
+        context.statistics.searches_finished += is_beaten
+        if context.is_adaptive:
+            self._reach = max(self._reach, 1.1 * size) if is_beaten else 0.8 * size
+        # On a packing, a subtree costs SCIP far more than it costs the search.
+        saved = 3 * context.node_seconds() + (2.0 if context.is_packing else 0.3) * search.seconds
+        budget.end(saved * is_beaten)
+        return is_beaten
