@@ -11,7 +11,7 @@ from .records import Record
 
 INTEGRALITY = 1e-5
 MIXED_ROWS = 1e-5
-"""Relative violation allowed with continuous variables: ten times what the peers allow themselves."""
+"""Relative violation allowed with continuous variables: ten times what the peers allow."""
 
 
 def fault(model: Model, answer: Answer) -> str:

@@ -29,6 +29,14 @@ def knapsack(n: int, *, correlated: bool, seed: int) -> Model:
     return Model.from_arrays(profits, sizes[None], None, sizes.sum() // 2, 0, 1, maximize=True)
 
 
+def multiple_knapsack(n: int, rows: int, *, seed: int) -> Model:
+    """Room for half in every row, and profits that follow the sizes."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(1, 1001, (rows, n))
+    profits = sizes.sum(axis=0) // rows + rng.integers(1, 501, n)
+    return Model.from_arrays(profits, sizes, None, sizes.sum(axis=1) // 2, 0, 1, maximize=True)
+
+
 def banded_graph(n: int, *, bandwidth: int = 20, density: float = 0.5, seed: int) -> GraphModel:
     """Weighted independent set, with edges only between vertices at most `bandwidth` apart."""
     rng = np.random.default_rng(seed)

@@ -144,11 +144,11 @@ class Report:
             for column in columns.values()
         ]
         rows = [
-            [instance.title, *(_ratio([column[k]], 0) for column in pairs)]
+            [instance.title, *(ratio([column[k]], 0) for column in pairs)]
             for k, instance in enumerate(self.instances)
         ]
-        rows.append(["**geometric mean**", *(_ratio(column, 0) for column in pairs)])
-        rows.append(["**of shifted geometric means**", *(_ratio(c, SHIFT) for c in pairs)])
+        rows.append(["**geometric mean**", *(ratio(column, 0) for column in pairs)])
+        rows.append(["**of shifted geometric means**", *(ratio(c, SHIFT) for c in pairs)])
         return table(["instance", *columns], rows)
 
     def _memory(self) -> str:
@@ -174,7 +174,8 @@ def _mark(above: Sequence[Record], below: Sequence[Record]) -> str:
     return "~" if more and less else ">" * more + "<" * less
 
 
-def _ratio(pairs: Sequence[tuple[Record, Record] | None], shift: float) -> str:
+def ratio(pairs: Sequence[tuple[Record, Record] | None], shift: float = 0) -> str:
+    """Of the mean times, marked if it is only a bound."""
     if not any(pairs):
         return ""
     above, below = zip(*filter(None, pairs), strict=True)
