@@ -22,8 +22,13 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--simulated"):
-        items[:] = [item for item in items if not _is_simulated(item)]
+    """The simulated GPU is slow, and a cluster's worker processes cannot reach it."""
+    wanted = config.getoption("--simulated")
+    items[:] = [
+        item
+        for item in items
+        if not _is_simulated(item) or (wanted and item.path.parent.name != "cluster")
+    ]
 
 
 def _is_simulated(item):

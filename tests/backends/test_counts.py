@@ -74,6 +74,7 @@ def test_a_step_by_long_arcs_is_one_launch(monkeypatch):
     plain, improving = map(most, search_steps(monkeypatch, LongArcs, graph_with_knapsacks(60, 0.3)))
     assert plain.launches == 1 and plain.sorts <= 1 and plain.operations <= 14
     assert plain.waits <= 2 and plain.bytes_to_host <= 24 and plain.bytes_to_device == 0
+    assert improving.launches == 1 and improving.sorts <= 1 and improving.operations <= 14
     assert improving.waits <= 4 and improving.bytes_to_host <= 24 + 8 + 8  # one word of items
 
 
