@@ -1,4 +1,4 @@
-"""A travelling salesman with time windows. Variable k is the k-th city; the last is the depot, 0."""
+"""A travelling salesman with time windows. Variable k is the k-th city; the last is depot 0."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The methods of `solve`, and how `auto` chooses: by structure and measured progress, never by name."""
+"""The methods of `solve`, and how `auto` chooses: by structure and measured progress."""
 
 from __future__ import annotations
 

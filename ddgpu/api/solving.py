@@ -37,10 +37,10 @@ def solve(
 ) -> Result:
     """Solve a model or a dynamic program, to a proof or to a limit.
 
-    `time_limit` is in seconds, `gap_limit` is relative, and `memory_limit` is in bytes for the whole
-    process. `start` is a solution to begin with. `callback` gets a `Progress` at each improvement
-    and a few times a second, and stops the run by returning True. After a limit, Ctrl-C or SIGTERM
-    the result still holds the incumbent and a valid bound.
+    `time_limit` is in seconds, `gap_limit` is relative, and `memory_limit` is in bytes for the
+    whole process. `start` is a solution to begin with. `callback` gets a `Progress` at each
+    improvement and a few times a second, and stops the run by returning True. After a limit, Ctrl-C
+    or SIGTERM the result still holds the incumbent and a valid bound.
     """
     one_of("method", method, METHODS)
     limits = Limits(
@@ -69,7 +69,7 @@ def solve(
     tactics = Tactics(propagation=bool(propagation), lagrangian=bool(lagrangian))
     with ExitStack() as stack:
         stack.enter_context(run.catching_signals())
-        stepper = step_here
+        stepper: Callable[..., Any] = step_here
         if cluster is not None:
             from ..cluster import cluster_stepper
 

@@ -94,7 +94,7 @@ def bound_nodes(
 def prepare(
     model: Model, backend: Backend, lower: Array, upper: Array, options: BoundOptions
 ) -> Relaxation:
-    """The model's relaxation, kept from call to call. Its own bounds serve unless they are too wide."""
+    """The model's relaxation, kept from call to call. Its own bounds serve unless too wide."""
     own = fits_diagram(model, model.lower, model.upper) | ~fits_diagram(model, lower, upper)
     lower, upper = np.where(own, model.lower, lower), np.where(own, model.upper, upper)
     shape = {name: getattr(options, name) for name in ("substructure", "order", "propagation")}
@@ -127,12 +127,17 @@ def _chunk(relaxation: Relaxation, options: BoundOptions) -> int:
 
 
 class Batch:
-    """Bounds some feasible-looking nodes on construction. Values are the relaxation's until `bounds`."""
+    """Bounds some nodes on construction. Values are the relaxation's until `bounds`."""
 
     def __init__(
-        self, relaxation: Relaxation, lower: Array, upper: Array, cutoff: Array, options: BoundOptions,
+        self,
+        relaxation: Relaxation,
+        lower: Array,
+        upper: Array,
+        cutoff: Array,
+        options: BoundOptions,
         keeps_arcs: bool = False,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._relaxation, self._lower, self._upper, self._cutoff = relaxation, lower, upper, cutoff
         backend, inside, scale = relaxation.backend, relaxation.inside, relaxation.scale
         self._to_beat = scale.inner(cutoff)

@@ -33,9 +33,12 @@ def solve_flow(relaxation: Relaxation, linked: Linked, lower: Array, upper: Arra
         format="csr",
     )
     level = np.append(np.zeros(len(inside)), np.arange(nodes - 1) == get(linked.roots)[0])
-    sides = (np.append(side[rows], level) for side in (model.row_lower, model.row_upper))
+    row_lower, row_upper = (
+        np.append(side[rows], level) for side in (model.row_lower, model.row_upper)
+    )
     endless = np.full(len(arc), np.inf)
     # The flow bounds the columns inside; bounds of their own would take duals from the rows.
     lower = np.append(np.where(relaxation.inside, -np.inf, lower), np.zeros(len(arc)))
     upper = np.append(np.where(relaxation.inside, np.inf, upper), endless)
-    return solve_lp(np.append(relaxation.weights, np.zeros(len(arc))), A, *sides, lower, upper)  # type: ignore[call-arg]
+    weights = np.append(relaxation.weights, np.zeros(len(arc)))
+    return solve_lp(weights, A, row_lower, row_upper, lower, upper)

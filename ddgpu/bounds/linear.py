@@ -13,7 +13,7 @@ from ..model.arrays import Array
 
 class LpSolution(NamedTuple):
     value: float  # -inf if infeasible, inf if unbounded, NaN if unfinished
-    x: Array | None
+    x: Array  # None without an optimum
     duals: Array  # positive on an upper side, negative on a lower one; zeros without an optimum
 
 

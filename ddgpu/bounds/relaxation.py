@@ -55,7 +55,7 @@ class Relaxation:
         self.structure = find_structure(backend, part, name, order, propagate=propagation)
 
         def loose(held: Array) -> Array:
-            """The model's rows that can bind and have a side outside the `held` rows of the part."""
+            """The model's rows that can bind and have a side outside the part's `held` rows."""
             sides = np.bincount(self.program.origin, minlength=len(model.row_upper))
             flags = sides > np.bincount(part.origin[held], minlength=len(sides))
             return flags | (abs(model.A) @ (~self.inside | overflows) > 0)
@@ -78,7 +78,7 @@ class Relaxation:
 
     @cached_property
     def dualised(self) -> Dualised:
-        """The generic rows, and those that the LP prices: so the bound is no worse than the LP's."""
+        """The generic rows, and those that the LP prices, to be no worse than the LP."""
         rows = np.flatnonzero(self._is_priced | (self.lp.duals != 0))
         endless = ~np.isfinite(self.lower) | ~np.isfinite(self.upper)
         return Dualised(

@@ -21,7 +21,7 @@ from .formulation import Expansion, Formulation, Layer
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to compile. Past `width`, nodes are merged (a relaxed diagram) or dropped (restricted)."""
+    """How to compile. Past `width`, nodes are merged (relaxed) or dropped (restricted)."""
 
     width: int | None = None
     merges: bool = True

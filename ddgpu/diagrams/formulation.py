@@ -82,4 +82,5 @@ class Formulation(ABC):
     def _candidates(self, layer: Layer, fan: int) -> Expansion:
         """Arrays for `expand` to fill."""
         xp, count = self.backend.xp, len(layer.value) * fan
-        return Expansion(xp.empty((count, self.words), np.uint64), *xp.empty((2, count)), fan)
+        states = xp.empty((count, self.words), np.uint64)
+        return Expansion(states, xp.empty(count), xp.empty(count), fan)

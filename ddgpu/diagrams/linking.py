@@ -64,7 +64,7 @@ def link(compiled: Compiled, long_arcs: bool) -> Linked:
 
 
 def as_graph(compiled: Compiled, long_arcs: bool) -> Graph:
-    """The one diagram of a batch, on the host. It must have been given a layer for each variable."""
+    """The one diagram of a batch, on the host. It must have a layer for each variable."""
     backend, domains, steps = (
         compiled.formulation.backend,
         compiled.formulation.domains,

@@ -26,7 +26,7 @@ class Arcs:
     item_value: Array
 
     def lengths(self, weights: Array) -> Array:
-        """From `weights[item, objective]`, each node's longest path to an end: [node, objective]."""
+        """From `weights[item, objective]`, the longest paths to an end: [node, objective]."""
         length = self.backend.xp.zeros((len(self.first_arc) - 1, weights.shape[1]))
         self.backend.sweep("longest_paths", self.layers, *self._weighted(weights), length)
         return length
@@ -40,7 +40,9 @@ class Arcs:
         """
         paths = (length, start, objective)
         labels = (len(self.item_variable), self.item_variable, self.item_value, x.shape[1])
-        self.backend.launch("follow_paths", len(start), *self._weighted(weights), *paths, *labels, x)
+        self.backend.launch(
+            "follow_paths", len(start), *self._weighted(weights), *paths, *labels, x
+        )
 
     def _weighted(self, weights: Array) -> tuple[Array, ...]:
         return self.first_arc, self.head, self.item, weights, weights.shape[1]

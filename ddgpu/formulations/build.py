@@ -93,7 +93,7 @@ class _Meter:
             self._limit = min(_DEFAULT_LIMIT, available_bytes() // 2)
         if self._limit is not None and needed > self._limit:
             raise MemoryLimitError(
-                f"the diagram would pass the memory limit of {self._limit / 2**20:,.0f} MB at layer "
-                f"{self._layers}, with {nodes:,} nodes: give a width, such as "
+                f"the diagram would pass the memory limit of {self._limit / 2**20:,.0f} MB at "
+                f"layer {self._layers}, with {nodes:,} nodes: give a width, such as "
                 f"width={10 ** max(0, min(len(str(nodes)) - 2, 4))}"
             )

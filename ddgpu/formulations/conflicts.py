@@ -1,4 +1,4 @@
-"""The conflict graph formulation: a state is the literals still possible, and generic rows' slacks."""
+"""The conflict graph formulation: a state is the possible literals, and generic rows' slacks."""
 
 from __future__ import annotations
 

@@ -138,7 +138,7 @@ class UserFormulation(Formulation):
         return states, xp.where(allowed, self._sign * reward, -math.inf)
 
     def value(self, x: Array) -> float:
-        """What the compiler maximises, by following `x` from the root; -inf if it is not allowed."""
+        """What the compiler maximises, by following `x` from the root; -inf if not allowed."""
         states, total = self.backend.put(self._root.copy()), 0.0
         for depth in range(len(x)):
             states, gain = self._transition(
@@ -178,11 +178,12 @@ class UserFormulation(Formulation):
             return by_value, flags
         if not isinstance(given, tuple) or len(given) != 2:
             raise InputError(f"{self._name}.dominance must return (keys, resources)")
-        keys, resources = (
-            self._checked("dominance", what, part, (count, *getattr(part, "shape", ())[1:2]), self._dtype)
-            .reshape(count, -1)
-            for what, part in zip(("keys", "resources"), given, strict=True)
-        )  # fmt: skip
+
+        def table(what: str, part: Array) -> Array:
+            shape = (count, *getattr(part, "shape", ())[1:2])
+            return self._checked("dominance", what, part, shape, self._dtype).reshape(count, -1)
+
+        keys, resources = table("keys", given[0]), table("resources", given[1])
         order = xp.arange(count)
         for column in range(keys.shape[1]):
             order = order[xp.argsort(keys[order, column], kind="stable")]

@@ -36,7 +36,7 @@ def _pattern(A: sparse.csr_array) -> sparse.csr_array:
 
 
 def minimum_degree(A: sparse.csr_array) -> Array:
-    """Next is the variable that shares rows with the fewest unplaced ones; with none, it is last."""
+    """Next is the variable that shares rows with the fewest unplaced ones; with none, last."""
     pattern = _pattern(A)
     graph = sparse.csr_array(pattern.T @ pattern)
     degree = np.diff(graph.indptr) - graph.diagonal()
@@ -89,7 +89,7 @@ def cuthill_mckee(A: sparse.csr_array) -> Array:
         ends = far_first[np.diff(component[far_first], prepend=-1) > 0]
         level = csgraph.dijkstra(graph, indices=ends, unweighted=True, min_only=True)[:n]
     best = order = np.lexsort((level, component))
-    least, lengths = spread(A, best), np.maximum(np.diff(A.indptr), 1)
+    improved, least, lengths = 0, spread(A, best), np.maximum(np.diff(A.indptr), 1)
     first, last = _ends(pattern, np.argsort(order))
     is_band = (last - first).sum() < 500 * n  # else too many rows stay open for smoothing to matter
     for turn in range(min(48, 2 + 20_000_000 // A.nnz) if is_band else 0):
@@ -102,12 +102,14 @@ def cuthill_mckee(A: sparse.csr_array) -> Array:
             middle += (columns @ (first + last)) / np.maximum(degree, 1) + 2 * position
         order = np.lexsort((middle, component))
         if (now := spread(A, order)) < least:
-            best, least = order, now
+            best, least, improved = order, now, turn
+        elif turn > max(improved, 8) + 3:
+            break
     return best
 
 
 def is_compact(A: sparse.csr_array, steps: int) -> bool:
-    """Whether nearly all variables are within so many rows of one, so that no order makes a band."""
+    """Whether nearly all variables are within so many rows of one: then no order is a band."""
     pattern = _pattern(A)
     reached = np.arange(A.shape[1]) == (A.indices[0] if A.nnz else 0)
     for _ in range(steps):

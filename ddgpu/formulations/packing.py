@@ -69,7 +69,7 @@ def whole_profits(weights: Array, is_whole: bool) -> tuple[Array, float]:
 def packing_form(program: Program) -> tuple[Array, Array, Program] | None:
     """The point with nothing chosen, the columns that are items, and the program over the items.
 
-    Choosing an item moves its column to its other value. None if this is no feasible packing program.
+    Choosing an item flips its column. None if this is no feasible packing program.
     """
     A, (low, high) = program.A, (program.domains.low, program.domains.high)
     rises, falls = (
@@ -91,6 +91,23 @@ def packing_form(program: Program) -> tuple[Array, Array, Program] | None:
         (sign * program.weights)[items], sizes, capacity, program.domains, program.origin
     )
     return empty, items, chosen.within(zeros, zeros + 1)
+
+
+def greedy_point(program: Program) -> Array | None:
+    """A solution of a packing program, covering included: items by their profit per size."""
+    if (form := packing_form(program)) is None:
+        return None
+    x, items, chosen = form
+    uses, slack = sparse.csr_array(chosen.A.T), chosen.rhs.copy()
+    ratio = chosen.weights / (uses @ (1 / np.maximum(slack, 1)) + 1e-12)
+    starts, flags = uses.indptr.tolist(), np.zeros(len(items), bool)
+    for v in np.argsort(-ratio, kind="stable").tolist():
+        rows = uses.indices[starts[v] : starts[v + 1]]
+        left = slack[rows] - uses.data[starts[v] : starts[v + 1]]
+        if left.min(initial=0) == 0:
+            slack[rows], flags[v] = left, True
+    x[items[flags]] = (program.domains.low + program.domains.high - x)[items[flags]]
+    return x
 
 
 def dense_packing(items: Program, profit: Array) -> Packing | None:

@@ -1,4 +1,4 @@
-"""A model in the form that diagrams take: maximise, over bounded integers, whole rows `A x <= rhs`."""
+"""A model as diagrams take it: maximise over bounded integers, with whole rows `A x <= rhs`."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ class Program:
 
     def satisfied(self, x: Array) -> Array:
         """Whether each point `x[point]` meets all rows."""
-        return ((self.A @ x.T).T <= self.rhs).all(axis=-1)
+        return (self.rhs >= (self.A @ x.T).T).all(axis=-1)
 
     def with_rows(self, rows: Array) -> Program:
         return replace(self, A=self.A[rows], rhs=self.rhs[rows], origin=self.origin[rows])

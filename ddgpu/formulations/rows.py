@@ -67,8 +67,9 @@ class _Batch(Formulation):
         batch = (layer.diagram, self._each, fan)
         launch(
             "expand_rows", len(layer.value), layer.states, self.words, *batch, low,
-            self._limits[depth], weight, rows.first_mask[item:], rows.masks, rows.terms[first_term:],
-            last_term - first_term, self._device_room, self._room.shape[1], made.states, made.gain,
+            self._limits[depth], weight, rows.first_mask[item:], rows.masks,
+            rows.terms[first_term:], last_term - first_term, self._device_room,
+            self._room.shape[1], made.states, made.gain,
         )  # fmt: skip
         if bounds:
             constant, entries, first_open, prices = self._pricing

@@ -104,7 +104,7 @@ def violated_rows(
 
 
 def whole_objective(c: Array, reach: Array) -> tuple[Array, float, bool]:
-    """`(weights, unit, whole)` with `c = weights * unit`; if `whole`, all sums are exact integers."""
+    """`(weights, unit, whole)` with `c = weights * unit`; if `whole`, all sums are exact."""
     scale = decimal_scales(c, np.array([0, len(c)]))[0]
     if scale > 0 and np.abs(c).max(initial=0) * scale < 2.0**62:
         scaled = np.rint(c * scale).astype(np.int64)

@@ -29,8 +29,10 @@ class Goal:
             objective, x = run.to_beat, run.x
             if known[0] != objective:
                 # With a large constant the incumbent itself is more exact than its objective.
-                is_ours = weights is not None and x is not None and objective == run.objective
-                known[:] = objective, float(weights @ x if is_ours else scale.inner(objective))
+                if weights is not None and x is not None and objective == run.objective:
+                    known[:] = objective, float(weights @ x)
+                else:
+                    known[:] = objective, float(scale.inner(objective))
             return known[1]
 
         return cls(

@@ -31,8 +31,8 @@ _RELAXED_WORDS = 1 << 24  # of states, per step
 class Trail:
     """How the nodes of a layer were reached.
 
-    Under a parent, `origin[node]` is the parent's node times `fan`, plus the value's offset from the
-    variable's lowest. Without one it is all offsets so far, `[node, layer]`.
+    Under a parent, `origin[node]` is the parent's node times `fan`, plus the value's offset from
+    the variable's lowest. Without one it is all offsets so far, `[node, layer]`.
     """
 
     parent: Trail | None
@@ -111,10 +111,11 @@ class Layers(Brancher):
         scale: Scale,
         tactics: Tactics,
         memory: float,
+        is_patient: bool = False,
     ) -> None:
-        """`memory` is what the stack may hold."""
+        """`memory` is what the stack may hold. If `is_patient`, no heuristic goes first."""
         self._formulate, self._scale, self._tactics = formulate, scale, tactics
-        self._memory = memory
+        self._memory, self._is_patient = memory, is_patient
         self._beam: int | None = None
         self._dominance, self._relaxation = _Patience(), _Patience()
 
@@ -249,7 +250,7 @@ class Layers(Brancher):
         return restricted
 
     def heuristic(self, tree: Tree) -> Iterator[Outcome]:
-        """Ever wider restricted diagrams. The first is finished before the search begins."""
+        """Ever wider restricted diagrams. The first counts as free, so it is finished at once."""
         width = 16
         while self._tactics.heuristics and not self._overflows(width * max(self._fans)):
             beam = Tree(self.narrowed(width), tree.best)
@@ -262,7 +263,7 @@ class Layers(Brancher):
 
     def heuristic_share(self, nodes: int) -> float:
         """Wider ones pay only once the layers are wide, and likely to overflow."""
-        return 1 + max(0, nodes - 4096 * len(self._fans)) / 4
+        return (not self._is_patient) + max(0, nodes - 4096 * len(self._fans)) / 4
 
 
 class _Patience:

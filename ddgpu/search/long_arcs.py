@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..backends import Backend
+from ..formulations.covers import cover_weight, degree_order
 from ..formulations.packing import Packing
 from ..model.arrays import Array, offsets, owners
 from ..model.bits import bit, pack, unpack, word_count
@@ -81,7 +82,13 @@ class LongArcs(Brancher):
     _members: Array
     patience: int  # how many items may resist unit propagation before a node gives up on it
 
-    def __init__(self, packing: Packing, tactics: Tactics, prices: Array | None = None) -> None:
+    def __init__(
+        self,
+        packing: Packing,
+        tactics: Tactics,
+        prices: Array | None = None,
+        order: Array | None = None,
+    ) -> None:
         """`prices` are Lagrange multipliers of the rows."""
         n, self._unit = len(packing.profit), 1
         weight, self._credit = packing.profit, 0
@@ -91,7 +98,7 @@ class LongArcs(Brancher):
             whole = np.floor(prices * self._unit * (reach < 2.0**60)).astype(np.int64)
             weight = packing.profit * self._unit - whole @ packing.sizes
             self._credit = int(whole @ packing.capacity)
-        self._order = _cover_order(packing)
+        self._order = degree_order(packing) if order is None else order
         self._packing, self._weight = packing.select(self._order), weight[self._order]
         self._words, self._tactics = word_count(n), tactics
         self._is_unit = prices is None and bool((weight == 1).all())
@@ -117,7 +124,7 @@ class LongArcs(Brancher):
         """The root hangs by one arc from a node above it, so that the kernel covers it too."""
         n = len(self._order)
         every = pack(np.ones(n, bool)).view(np.int64)
-        bound = self._credit + _cover_weight(self._packing.conflicts, self._weight)
+        bound = self._credit + cover_weight(self._packing.conflicts, self._weight)
         fields = [[0, self._credit, bound], every, every, every * 0, self._packing.capacity]
         nodes = self.backend.put(np.concatenate(fields)[None], np.int64)
         block = Records(nodes, self.backend.put([n], np.int64), 0, n, 0, self._unit)
@@ -137,10 +144,10 @@ class LongArcs(Brancher):
         # With prices values are scaled up, and a better solution is a whole unit better.
         target, is_high = (int(best) + 1) * self._unit - 1, block.depth < _BOUNDED_DEPTH
         backend.launch(
-            "branch_packing", lanes, words, len(self._packing.capacity), self._is_unit, *self._tables,
-            block.nodes, block.ends, len(block.ends), block.first, block.last, target, self.patience,
-            is_high, lanes, xp.empty((lanes, scratch_words), np.int64), scratch_words, children, arcs,
-            reached,
+            "branch_packing", lanes, words, len(self._packing.capacity), self._is_unit,
+            *self._tables, block.nodes, block.ends, len(block.ends), block.first, block.last,
+            target, self.patience, is_high, lanes, xp.empty((lanes, scratch_words), np.int64),
+            scratch_words, children, arcs, reached,
         )  # fmt: skip
         alive = xp.flatnonzero(arcs)
         if is_high:
@@ -200,41 +207,8 @@ class LongArcs(Brancher):
         return x
 
 
-def _cover_order(packing: Packing) -> Array:
-    """Items with the most conflicts go last, where they get arcs with small subtrees.
-
-    Ties go by the neighbours' conflicts. Orders by weight lose to this on weighted models too.
-    """
-    n, degree = len(packing.profit), packing.degrees()
-    pairs, order = unpack(packing.conflicts, n), np.empty(n, np.int64)
-    score = degree + np.einsum("ij,j", pairs, degree) / (n * n)
-    for place in reversed(range(n)):
-        v = order[place] = score.argmax()
-        score -= pairs[v]
-        score[v] = -np.inf
-    return order
-
-
-def _cover_weight(conflicts: Array, weight: Array) -> int:
-    """The weight of a whole greedy cover, as the kernel makes it."""
-    near = [int.from_bytes(row.tobytes(), "little") for row in conflicts]
-    unpaid, total = weight.tolist(), 0
-    left = int.from_bytes(pack(weight > 0).tobytes(), "little")
-    while left:
-        clique, fits = [], left
-        while fits:
-            clique.append((fits & -fits).bit_length() - 1)
-            fits &= near[clique[-1]]
-        least = min(unpaid[v] for v in clique)
-        total += least
-        for v in clique:
-            unpaid[v] -= least
-            left ^= (unpaid[v] == 0) << v
-    return total
-
-
 def _levels(sizes: sparse.csr_array, words: int) -> tuple[Array, Array, Array]:
-    """Each row's distinct sizes, falling, with the set of its items that are at least that large."""
+    """Each row's distinct sizes, falling, with the set of items that are at least that large."""
     row = owners(sizes.indptr)
     order = np.lexsort((-sizes.data, row))
     size, item = sizes.data[order], sizes.indices[order]

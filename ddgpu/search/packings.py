@@ -1,13 +1,15 @@
-"""The way from a packing problem to its trees: reductions, components and the choice of brancher."""
+"""From a packing problem to its trees: reductions, components and the choice of brancher."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
 from ..diagrams.domains import Domains
+from ..formulations.covers import clique_order
 from ..formulations.literals import MAX_VARIABLES
 from ..formulations.orders import narrow_order
 from ..formulations.packing import Packing
@@ -19,9 +21,11 @@ from .goal import Goal
 from .long_arcs import LongArcs
 from .programs import search_layers
 from .reductions import Reducer, clique_charges, greedy_set
+from .tree import Tree
 
 SPARSE_DEGREE = 12  # on average; reductions find next to nothing in denser graphs
-_NODES_BEFORE_PRICES = 1 << 18
+_NODES_BEFORE_RIVALS, _RIVAL_ITEMS = 1 << 17, 2048
+_TRIAL_NODES = 1 << 20
 _CHUNK = 384  # vertices of a sparse clique problem that are searched together
 WHOLE = Scale(1.0, 0.0, True, 0.0)
 
@@ -133,14 +137,36 @@ def _search_whole(explorer: Explorer, goal: Goal, packing: Packing) -> Steps:
                 return
     explorer.style = "long arcs under a clique cover"
     tree = explorer.plant(LongArcs(packing, explorer.tactics), goal)
-    if len(packing.capacity) and explorer.tactics.lagrangian:
-        yield from explorer.explore(tree, goal, _NODES_BEFORE_PRICES)
-        if tree.stack and (prices := _prices(explorer, packing)).any():
-            priced = explorer.plant(LongArcs(packing, explorer.tactics, prices), goal)
-            with explorer.backend.active():
-                if 1.5 * priced.nodes_left() < tree.nodes_left():
-                    tree, explorer.style = priced, "long arcs under a Lagrangian clique cover"
+    yield from explorer.explore(tree, goal, _NODES_BEFORE_RIVALS * (4 / max(4, n / 64)) ** 2)
+    if tree.stack and n <= _RIVAL_ITEMS:
+        nodes, gap = _prospects(tree)
+        for brancher in _rivals(explorer, packing) if nodes > tree.nodes else ():
+            yield
+            rival = explorer.plant(brancher, goal)
+            rival_nodes, rival_gap = _prospects(rival)
+            if 4 * rival_nodes < nodes and rival_nodes < _TRIAL_NODES:
+                # Samples can miss the heavy part of a tree, so the rival has to prove itself.
+                yield from explorer.explore(rival, goal, min(2 * rival_nodes + 4096, nodes / 4))
+                if not rival.stack:
+                    return
+                rival_nodes, rival_gap = _prospects(rival)
+            if (4 * rival_nodes < nodes and rival_gap < gap) or 2 * rival_gap < gap:
+                tree, nodes, gap = rival, rival_nodes, rival_gap
     yield from explorer.explore(tree, goal)
+
+
+def _prospects(tree: Tree) -> tuple[float, float]:
+    with tree.brancher.backend.active():
+        return tree.nodes_left(), tree.bound() - tree.best
+
+
+def _rivals(explorer: Explorer, packing: Packing) -> Iterator[LongArcs]:
+    """Other ways to cover, to be sampled once a search has proved long."""
+    is_priced = len(packing.capacity) and explorer.tactics.lagrangian
+    if is_priced and (prices := _prices(explorer, packing)).any():
+        yield LongArcs(packing, explorer.tactics, prices)
+    for order in (np.arange(len(packing.profit)), clique_order(packing)):
+        yield LongArcs(packing, explorer.tactics, order=order)
 
 
 def _prices(explorer: Explorer, packing: Packing) -> Array:
@@ -173,7 +199,7 @@ def search_clique(explorer: Explorer, goal: Goal, profit: Array, edges: sparse.c
     while len(waiting := waiting[most[waiting] > goal.to_beat()]):
         goal.prove(most[waiting[0]])
         sizes = np.cumsum(np.diff(later.indptr)[waiting[:_CHUNK]] + 1)
-        firsts, waiting = np.split(waiting, [max(1, np.searchsorted(sizes, _CHUNK))])
+        firsts, waiting = np.split(waiting, [max(1, int(np.searchsorted(sizes, _CHUNK)))])
         part = np.union1d(firsts, later[firsts].indices)
         inner = goal.part(lambda y, at=by_degree[part]: np.bincount(at[y], minlength=n) > 0, 0)  # type: ignore[misc]
         packing = Packing.of_graph(profit[part], edges[part][:, part], complement=True)

@@ -1,4 +1,4 @@
-"""The way from a general program to its tree: prices, a core, fixing and the order."""
+"""From a general program to its tree: prices, a core, fixing and the order."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from ..backends import Backend
 from ..bounds.linear import LpSolution, solve_lp
 from ..diagrams.formulation import Formulation
 from ..formulations.orders import narrow_order
+from ..formulations.packing import greedy_point
 from ..formulations.program import Program, Scale
 from ..formulations.rows import OpenRows
 from ..formulations.slots import Slots
@@ -20,10 +21,13 @@ from ..model.arrays import Array, offsets
 from .explorer import Explorer, Steps
 from .goal import Goal
 from .layers import Layers
+from .tree import Tree
 
 _FEW_ROWS = 64  # up to here, a program whose rows stay open is treated as a knapsack problem
-_LP_VARIABLES = 2000  # past this, a thin band is solved faster than its LP
-_CORES = ((24, 256), (64, 2048))  # variables left free, and the width of the restricted diagram
+_FEW_VARIABLES = 20  # up to here, even enumeration is faster than an LP
+_NARROW = 4096  # candidates per layer
+# Variables left free: the least certain ones and some of any certainty; and the diagram's width.
+_CORES = ((20, 6, 256), (32, 24, 2048))
 
 
 def search_layers(
@@ -46,19 +50,32 @@ def search_layers(
             f"no packing or band: {slots.bits + slots.integers:,} rows are open at once"
         )
     yield
-    prices = None
-    if explorer.tactics.lagrangian and n > 20 and m and (n <= _LP_VARIABLES or not is_thin):
+    tactics = explorer.tactics
+
+    def plant(prices: Array | None, is_patient: bool = False) -> Tree:
+        formulate = partial(_formulate, slots, prices)
+        return explorer.plant(
+            Layers(formulate, scale, tactics, explorer.stack_bytes, is_patient), goal
+        )
+
+    tree = None
+    if is_thin:  # one pass over a narrow diagram is faster than the LP or a heuristic
+        if tactics.heuristics and (x := greedy_point(program)) is not None:
+            goal.offer(x)
+        tree = plant(None, goal.to_beat() > -math.inf)
+        yield from explorer.explore(tree, goal, _NARROW * n)
+        if not tree.stack:
+            return
+    if tactics.lagrangian and n > _FEW_VARIABLES and m and explorer.run.seconds_left > 0.1:
         lp = _relaxation(explorer, program)
-        prices = lp.duals[None]
         goal.prove(_Dual(program, lp.duals).bound)
         yield
         if lp.x is not None and m <= _FEW_ROWS and slots.integers > slots.bits and not is_thin:
             yield from _search_knapsacks(explorer, goal, program, scale, lp)
             return
-    brancher = Layers(
-        partial(_formulate, slots, prices), scale, explorer.tactics, explorer.stack_bytes
-    )
-    yield from explorer.explore(explorer.plant(brancher, goal), goal)
+        if lp.duals.any() and (tree is None or len(tree.stack) > 1):
+            tree = plant(lp.duals[None])
+    yield from explorer.explore(tree or plant(None), goal)
 
 
 def _formulate(slots: Slots, prices: Array | None, backend: Backend) -> Formulation:
@@ -125,20 +142,26 @@ def _search_knapsacks(
     certainty = np.abs(duals[0].reduced)
 
     def brancher(low: Array, high: Array) -> tuple[Goal, Layers]:
+        has_incumbent = goal.to_beat() > -math.inf
         numbered = replace(counted, origin=np.arange(len(counted.rhs))).within(low, high)
-        inner, free = _free(goal, numbered)
-        slots = Slots(free, np.argsort(-certainty[low < high], kind="stable"))
-        formulate = partial(_formulate, slots, _spread(pool)[:, free.origin])
-        return inner, Layers(formulate, scale, explorer.tactics, explorer.stack_bytes)
+        inner, rest = _free(goal, numbered)
+        slots = Slots(rest, np.argsort(-certainty[low < high], kind="stable"))
+        formulate = partial(_formulate, slots, _spread(pool)[:, rest.origin])
+        return inner, Layers(
+            formulate, scale, explorer.tactics, explorer.stack_bytes, has_incumbent
+        )
 
-    for core, width in (*_CORES * explorer.tactics.heuristics, (len(certainty), 0)):
+    for near, far, width in (*_CORES * explorer.tactics.heuristics, (0, 0, 0)):
         cutoff = float(scale.cutoff(goal.to_beat()))
         ranges = [dual.domains_above(cutoff) for dual in duals]
         low, high = np.max([r[0] for r in ranges], axis=0), np.min([r[1] for r in ranges], axis=0)
         if bound <= cutoff or (low > high).any():
             return
-        if width and 1.5 * core < np.count_nonzero(low < high):
-            outside = np.argsort(np.where(low < high, certainty, math.inf), kind="stable")[core:]
+        if width and 1.5 * (near + far) < (free := np.count_nonzero(low < high)):
+            ranks = np.append(np.arange(near), np.geomspace(near, free - 1, far).astype(int))
+            outside = np.delete(
+                np.argsort(np.where(low < high, certainty, math.inf), kind="stable"), ranks
+            )
             low[outside] = high[outside] = np.clip(np.rint(lp.x), low, high)[outside]
             inner, layers = brancher(low, high)
             inner = inner.proving_nothing()

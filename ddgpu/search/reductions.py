@@ -67,7 +67,7 @@ class Reducer:
         self._remove(v)
 
     def _fold(self, v: int) -> None:
-        """Either `v` or both of its neighbours are chosen, so one vertex can stand for the three."""
+        """Either `v` or both of its neighbours are chosen, so one vertex can stand for all."""
         a, b = sorted(self._near[v], key=lambda u: -len(self._near[u]))
         self._log.append((a, (b,), v))
         self.offset += self._profit[v]

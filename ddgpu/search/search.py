@@ -10,6 +10,7 @@ import numpy as np
 
 from ..backends import Backend
 from ..formulations.dynamic import DynamicProgram, UserFormulation
+from ..formulations.literals import MAX_VARIABLES
 from ..formulations.packing import (
     Packing,
     dense_packing,
@@ -17,7 +18,6 @@ from ..formulations.packing import (
     sparse_conflicts,
     whole_profits,
 )
-from ..formulations.literals import MAX_VARIABLES
 from ..formulations.program import Scale, whole_program
 from ..model import GraphModel, Status
 from ..model.arrays import Array

@@ -109,9 +109,10 @@ def test_knapsacks_with_cores_and_counts_agree_with_highs(backend, seed):
 
 @seeded(30)
 def test_any_prices_leave_the_long_arcs_right(backend, small_blocks, seed):
+    from scipy import sparse
+
     from ddgpu.formulations.packing import Packing
     from ddgpu.search.tree import Tree
-    from scipy import sparse
 
     rng = np.random.default_rng(seed)
     graph = random_graph(rng, 12, 0.15, weights=rng.integers(1, 30, 12))
