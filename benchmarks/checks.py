@@ -38,19 +38,19 @@ def contradictions(records: list[Record], expected: str = "") -> list[tuple[Reco
 def _contradiction(record: Record, records: list[Record], expected: str) -> str:
     if expected in ("infeasible", "unbounded"):
         found_one = expected == "infeasible" and record.objective is not None
-        differs = found_one or (record.is_solved and record.status != expected)
+        differs = found_one or (record.is_solved and expected not in record.status)
         return f"it says {record.status}, but the model is {expected}" if differs else ""
     sign = 1 if record.maximize else -1
     known = [(r.objective, f"{r.solver} found") for r in records if not r.fault]
     if expected:
         optimum, ours = float(expected), record.objective
         known.insert(0, (optimum, "the known optimum is"))
-        if record.status == "unbounded":
-            return f"it says unbounded, but the known optimum is {expected}"
+        if "unbounded" in record.status:
+            return f"it says {record.status}, but the known optimum is {expected}"
         if ours is not None and sign * ours > sign * optimum and not _close(ours, optimum):
             return f"it found {ours:.10g}, past the known optimum {expected}"
-    if record.status == "unbounded" and any(r.status == "optimal" for r in records):
-        return "it says unbounded, but another solver proves an optimum"
+    if "unbounded" in record.status and any(r.status == "optimal" for r in records):
+        return f"it says {record.status}, but another solver proves an optimum"
     bounds = [record.bound, record.objective if record.status == "optimal" else None]
     for value, source in known:
         if value is None:

@@ -16,6 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
+from typing import Any
 
 from ddgpu.model import PROBLEMS, InputError
 
@@ -33,7 +34,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    listed = {"type": lambda text: text.split(","), "action": "extend"}
+    listed: dict[str, Any] = {"type": lambda text: text.split(","), "action": "extend"}
     add = parser.add_argument_group("instances (lists take commas)").add_argument
     add("files", nargs="*", type=Path, metavar="FILE_OR_FOLDER")
     add("--suite", **listed, help=f"of {', '.join(SUITES)}; all of them if there is no file")

@@ -67,6 +67,6 @@ def save(picture: Any, path: Path) -> None:
     pixels, size = FigureCanvasAgg(picture).print_to_buffer()
     image = Image.frombytes("RGBA", size, pixels).convert("RGB")
     path.parent.mkdir(parents=True, exist_ok=True)
-    image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+    image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
         path, optimize=True
     )

@@ -19,6 +19,14 @@ from ddgpu.model import GraphModel, Model, UnsupportedError
 from ddgpu.model.tolerances import decimal_scales
 
 MAX_DENSE_VERTICES = 7000
+_STATUSES = {
+    "timelimit": "time_limit",
+    "time limit reached": "time_limit",
+    "memlimit": "memory_limit",
+    "userinterrupt": "interrupted",
+    "inforunbd": "infeasible or unbounded",
+    "primal infeasible or unbounded": "infeasible or unbounded",
+}
 
 
 @dataclass(frozen=True)
@@ -86,8 +94,8 @@ def scip_model(model: Model, mps: str | None = None) -> tuple[Any, list[Any]]:
 
 
 def scip_answer(solver: Any, x: list[Any]) -> Answer:
-    status = solver.getStatus().replace("timelimit", "time_limit")
-    if not solver.getNSols() or status == "unbounded":
+    status = _STATUSES.get(solver.getStatus(), solver.getStatus())
+    if not solver.getNSols() or "unbounded" in status:
         return Answer(status, nodes=solver.getNTotalNodes())
     best = solver.getBestSol()
     point = np.array([best[variable] for variable in x])
@@ -126,7 +134,7 @@ def highs(task: Task) -> Solve:
 
     def answer() -> Answer:
         status = solver.modelStatusToString(solver.getModelStatus()).lower()
-        status, info = status.replace("time limit reached", "time_limit"), solver.getInfo()
+        status, info = _STATUSES.get(status, status), solver.getInfo()
         if info.primal_solution_status != highspy.kSolutionStatusFeasible or status == "unbounded":
             return Answer(status)
         bound = info.mip_dual_bound if model.integer.any() else None
@@ -171,8 +179,10 @@ def cpsat(task: Task, workers: int) -> Solve:
         status = "time_limit" if name in ("feasible", "unknown") else name
         if name not in ("optimal", "feasible"):
             return Answer(status)
-        values = np.array([solver.objective_value, solver.best_objective_bound]) + model.constant
-        return Answer(status, *values.tolist(), np.array([solver.value(v) for v in x], float))
+        point, constant = np.array([solver.value(v) for v in x], float), model.constant
+        return Answer(
+            status, solver.objective_value + constant, solver.best_objective_bound + constant, point
+        )
 
     def run() -> Callable[[], Answer]:
         code = solver.solve(problem)
@@ -183,6 +193,7 @@ def cpsat(task: Task, workers: int) -> Solve:
 
 def cliquer(task: Task) -> Solve:
     """Its whole process is timed, with the reading of its file."""
+    assert isinstance(task.model, GraphModel)
     vertices, weights, compatible = _clique_problem(task.model)
     edges = np.argwhere(np.triu(compatible)) + 1
     path = task.folder / "graph.clq"
@@ -202,6 +213,7 @@ def cliquer(task: Task) -> Solve:
     def run() -> Callable[[], Answer]:
         end, memory = time.perf_counter() + task.limit, math.nan
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+            assert process.stdout
             try:
                 while not select.select([process.stdout], [], [], 0.02)[0]:
                     memory = np.fmax(memory, peak_memory(process.pid))

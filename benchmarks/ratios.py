@@ -57,8 +57,9 @@ def _timed(*calls: Callable[[], Any], within: float = 2.0) -> tuple[list[float],
 
 
 def _ratio(
-    what: str, first: float, second: float, least: float = 0, most: float = 0, unit: str = "s"
+    what: str, values: Sequence[float], least: float = 0, most: float = 0, unit: str = "s"
 ) -> Line:
+    first, second = values
     ratio = first / second
     goal, met = (
         (f"at most {most:g}", ratio <= most) if most else (f"at least {least:g}", ratio >= least)
@@ -91,8 +92,8 @@ def batching(sizes: Sizes) -> Iterator[Line]:
     _agree(slow, fast)
     what = f"`bound_batch`, {sizes.batch} nodes of width 100"
     singly = f"{what}, numpy: single calls (one in {every} is timed) against one"
-    yield _ratio(singly, every * single, batched, 2.5)
-    yield _ratio(f"{what}: numpy against native", batched, native, 6)
+    yield _ratio(singly, (every * single, batched), 2.5)
+    yield _ratio(f"{what}: numpy against native", (batched, native), 6)
 
 
 def lagrangian(sizes: Sizes) -> Iterator[Line]:
@@ -106,12 +107,12 @@ def lagrangian(sizes: Sizes) -> Iterator[Line]:
     times, bounds = _timed(lambda: np.concatenate([call() for call in alone]), together)
     _agree(*bounds)
     what = f"Lagrangian duals of {sizes.batch} diagrams of width 100, {backend.name}"
-    yield _ratio(f"{what}: one by one against one call", *times, 3)
+    yield _ratio(f"{what}: one by one against one call", times, 3)
 
 
 def threads(sizes: Sizes) -> Iterator[Line]:
     """Each family grows until one thread needs long enough."""
-    families = {
+    families: dict[str, tuple[Callable[[int], Model], int]] = {
         "independent set": (partial(erdos_renyi, density=0.3, seed=0), 200),
         "packing with knapsacks": (partial(watts_strogatz_knapsack, seed=0), 300),
     }
@@ -123,7 +124,7 @@ def threads(sizes: Sizes) -> Iterator[Line]:
                 break
         two = _solve(model, sizes, 2)
         what = f"{name}, {len(model.c)} variables: one thread against two"
-        yield _if_solved(_ratio(what, one.seconds, two.seconds, 1.7), one, two)
+        yield _if_solved(_ratio(what, (one.seconds, two.seconds), 1.7), one, two)
         if one.status == two.status == "optimal":
             _agree(one.objective, two.objective)
 
@@ -139,7 +140,7 @@ def scaling(sizes: Sizes) -> Iterator[Line]:
         finally:
             tracemalloc.stop()
 
-    families = {
+    families: dict[str, Callable[[int], Model]] = {
         "banded independent set": partial(banded_graph, seed=0),
         "banded covering": partial(banded_cover, bandwidth=20, size=15, seed=0),
     }
@@ -148,9 +149,9 @@ def scaling(sizes: Sizes) -> Iterator[Line]:
         _solve(models[1], sizes)  # loads code
         times, results = _timed(*(partial(_solve, model, sizes) for model in models))
         what = f"{name}, {10 * sizes.variables:,} variables against {sizes.variables:,}"
-        yield _if_solved(_ratio(f"{what}: time", *times, most=15), *results)
+        yield _if_solved(_ratio(f"{what}: time", times, most=15), *results)
         if all(result.status == "optimal" for result in results):
-            yield _ratio(f"{what}: memory", *map(megabytes, models), most=15, unit="MB")
+            yield _ratio(f"{what}: memory", [megabytes(m) for m in models], most=15, unit="MB")
 
 
 def startup(sizes: Sizes) -> Iterator[Line]:

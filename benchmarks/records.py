@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-SOLVED = ("optimal", "infeasible", "unbounded")
+SOLVED = ("optimal", "infeasible", "unbounded", "infeasible or unbounded")
 STOPPED = ("time_limit", "memory_limit")
 
 

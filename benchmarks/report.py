@@ -137,10 +137,7 @@ class Report:
             title = "best of " + ", ".join(solver.title for solver in rivals)
             columns[title] = list(map(_fastest, *map(self.column, rivals)))
         pairs = [
-            [
-                (a, b) if a and b and (a.is_solved or b.is_solved) else None
-                for a, b in zip(column, ours, strict=True)
-            ]
+            [(a, b) if a and b else None for a, b in zip(column, ours, strict=True)]
             for column in columns.values()
         ]
         rows = [
@@ -152,7 +149,9 @@ class Report:
         return table(["instance", *columns], rows)
 
     def _memory(self) -> str:
-        columns = [[r and r.memory for r in self.column(solver)] for solver in self.solvers]
+        columns = [
+            [r.memory if r else None for r in self.column(solver)] for solver in self.solvers
+        ]
         titles = [*(instance.title for instance in self.instances), "**largest**"]
         columns = [[*sizes, max(filter(None, sizes), default=None)] for sizes in columns]
         cells = [[f"{size / 1e6:,.0f}" if size else "" for size in sizes] for sizes in columns]
@@ -175,8 +174,9 @@ def _mark(above: Sequence[Record], below: Sequence[Record]) -> str:
 
 
 def ratio(pairs: Sequence[tuple[Record, Record] | None], shift: float = 0) -> str:
-    """Of the mean times, marked if it is only a bound."""
-    if not any(pairs):
+    """Of the mean times, marked if it is only a bound. Two stopped runs tell nothing."""
+    telling = [pair for pair in pairs if pair and any(record.is_solved for record in pair)]
+    if not telling:
         return ""
-    above, below = zip(*filter(None, pairs), strict=True)
+    above, below = zip(*telling, strict=True)
     return _mark(above, below) + figure(_mean(above, shift) / _mean(below, shift))

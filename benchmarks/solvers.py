@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from typing import Any
 
 from ddgpu.model import InputError
 
@@ -46,12 +47,18 @@ class Solver:
         return bool(find_spec(self.needs) or shutil.which(self.needs))
 
 
+def _load(with_scip: bool) -> None:
+    """What ddgpu would import on the clock."""
+    for module in ("scipy.optimize", "scipy.sparse.csgraph", "psutil", "ddgpu.backends.reference"):
+        import_module(module)
+    if with_scip:
+        import_module("ddgpu.scip.solving")
+
+
 def _ddgpu(task: Task, method: str, backend: str = "auto", threads: int = 1) -> Solve:
     from ddgpu import solve
 
-    lazy = ["scipy.optimize", "scipy.sparse.csgraph"]
-    for module in lazy if method == "dd" else [*lazy, "pyscipopt"]:
-        import_module(module)
+    _load(with_scip=method != "dd")
 
     def run() -> Callable[[], Answer]:
         result = solve(
@@ -68,10 +75,11 @@ def _ddgpu(task: Task, method: str, backend: str = "auto", threads: int = 1) -> 
 def _attached(task: Task) -> Solve:
     from ddgpu.scip import attach
 
+    _load(with_scip=True)
     return peers.scip(task, partial(attach, threads=1))
 
 
-def _ours(name: str, title: str, **options: object) -> Solver:
+def _ours(name: str, title: str, **options: Any) -> Solver:
     return Solver(name, title, partial(_ddgpu, **options), "ddgpu")
 
 

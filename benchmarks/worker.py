@@ -32,7 +32,7 @@ GRACE = 60
 
 
 def measure(instance: Instance, name: str, formulation: str, limit: float, repeats: int) -> Record:
-    run = {"key": instance.key, "instance": instance.title, "solver": name}
+    run: dict[str, Any] = {"key": instance.key, "instance": instance.title, "solver": name}
     run |= {"formulation": formulation, "limit": limit}
     with tempfile.TemporaryDirectory() as folder:
         job = json.dumps([asdict(instance), name, formulation, limit, repeats, folder])
@@ -90,9 +90,9 @@ def _number(value: float | None) -> float | None:
 
 
 def main() -> None:
-    instance, *settings, folder = json.loads(sys.argv[1])
+    instance, name, formulation, limit, repeats, folder = json.loads(sys.argv[1])
     try:
-        found = _solve(Instance(**instance), *settings, Path(folder))
+        found = _solve(Instance(**instance), name, formulation, limit, repeats, Path(folder))
     except UnsupportedError as error:
         found = {"status": "unsupported", "note": str(error)}
     Path(folder, "found.json").write_text(json.dumps(found))

@@ -33,7 +33,7 @@ PARTS = {
 
 
 def _parser() -> argparse.ArgumentParser:
-    listing = (f"  {name:10} {part.__doc__.splitlines()[0]}" for name, part in PARTS.items())
+    listing = (f"  {name:10} {part.__doc__}" for name, part in PARTS.items())
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks.thesis",
         description=__doc__,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
 
@@ -28,7 +28,7 @@ PARTS = {
     "clique cover": "clique_cover",
 }
 BY_LAYERS = {"clique_cover": False}
-FAMILIES = [
+FAMILIES: list[tuple[str, Callable[..., Model], tuple[int, int], dict[str, bool]]] = [
     # title, generator, variables (usual and small), what is off throughout
     ("independent set", partial(erdos_renyi, density=0.3), (200, 40), {}),
     ("packing with knapsacks", watts_strogatz_knapsack, (350, 40), {}),
@@ -79,11 +79,13 @@ def ablation(study: Study) -> Iterator[str]:
         seconds = ">" * (not all(r.is_solved for r in whole)) + figure(
             median(r.time for r in whole)
         )
-        cells = [titles[-1], seconds, f"{median(r.nodes for r in whole):,.0f}"]
+        cells = [titles[-1], seconds, f"{median(r.nodes or 0 for r in whole):,.0f}"]
         for k, axes in enumerate(grid[0, : len(variants) - 1], 1):
             pairs = [(run[k], run[0]) for run in runs]
             text = ratio(pairs)
             cells.append(text + _nodes(pairs))
+            if not text:  # neither was solved
+                continue
             value = float(text.lstrip("<>~").replace(",", ""))
             marker = {">": ">", "<": "<", "~": "x"}.get(text[0], "o")
             axes.plot(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +15,11 @@ from ddgpu.io.generate import watts_strogatz_knapsack
 from ..output import canvas, style, table
 from .study import Study, WrongAnswer
 
-LINEAR = {
+LINEAR: dict[str, dict[str, Any]] = {
     "linear rows": {"substructure": "rows", "propagation": False, "lagrangian": False},
     "linear rows + domain propagation": {"substructure": "domains", "lagrangian": False},
 }
-CONFLICTS = {
+CONFLICTS: dict[str, dict[str, Any]] = {
     "conflict graph": {"substructure": "conflict", "propagation": False, "lagrangian": False},
     "+ propagation": {"substructure": "conflict", "lagrangian": False},
     "+ Lagrangian": {"substructure": "conflict", "propagation": False},
@@ -26,14 +27,20 @@ CONFLICTS = {
 }
 SERIES = ("LP", *LINEAR, *CONFLICTS)
 AXES = {"n": "variables", "knapsacks": "knapsack rows", "rhs": "right-hand side"}
-SWEEPS = [
+Sweep = tuple[str, tuple[int, ...], Any]
+"""What varies, its values, and the number of variables if that is fixed."""
+SWEEPS: list[Sweep] = [
     ("n", (100, 200, 300, 400), None),
     ("knapsacks", (0, 10, 20, 40), 200),
     ("knapsacks", (0, 40, 80), 400),
     ("rhs", (100, 150, 250, 400), 200),
     ("rhs", (100, 150, 400), 400),
 ]
-SMALL_SWEEPS = [("n", (20, 30, 40), None), ("knapsacks", (0, 3, 6), 30), ("rhs", (100, 150), 30)]
+SMALL_SWEEPS: list[Sweep] = [
+    ("n", (20, 30, 40), None),
+    ("knapsacks", (0, 3, 6), 30),
+    ("rhs", (100, 150), 30),
+]
 LINEAR_WIDTH, CONFLICT_WIDTH = 100, 1000
 """The thesis has 1000 for both, at which domain propagation alone would take many minutes."""
 
@@ -51,13 +58,13 @@ def _gaps(study: Study, n: int, knapsacks: int | None = None, rhs: int = 150) ->
 def _instance_gaps(study: Study, shape: dict[str, int]) -> list[float]:
     make, limit = cache(partial(watts_strogatz_knapsack, **shape)), study.limit(1)
 
-    def primal() -> list[float]:
+    def primal() -> list[Any]:
         result = solve(make(), method="dd", threads=1, time_limit=limit)
         if result.status == "interrupted":
             raise KeyboardInterrupt
         return [result.objective, result.status == "optimal"]
 
-    def dual(options: dict[str, object]) -> float:
+    def dual(options: dict[str, Any]) -> float:
         model = make()
         return bound_batch(model, model.lower[None], model.upper[None], threads=1, **options).dual[
             0
@@ -82,7 +89,7 @@ def bounds(study: Study) -> Iterator[str]:
     for (axis, values, n), (upper, lower) in zip(sweeps, grid.T, strict=True):
         gaps = np.array([_gaps(study, **{"n": n, axis: value}) for value in values])
         for k, title in enumerate(SERIES):
-            look = {"color": "black", "linestyle": "--"} if k == 0 else style(k - 1)
+            look = {"color": "black", "linestyle": "--", "zorder": 3} if k == 0 else style(k - 1)
             for axes in (upper, lower) if k == 0 else [upper if title in LINEAR else lower]:
                 axes.plot(values, gaps[:, k], label=title, **look)
         for axes in (upper, lower):

@@ -30,13 +30,20 @@ ABOUT = (
 )
 
 
-def _solve(model: Model, options: dict[str, Any] | None, limit: float) -> tuple[Answer, float]:
+def _solve(
+    model: Model, options: dict[str, Any] | None, limit: float, is_bare: bool = False
+) -> tuple[Answer, float]:
+    """A bare SCIP has no cuts of its own and no strong branching."""
     import scipy.optimize  # noqa: F401 (the plugins would load it on the clock)
+    from pyscipopt import SCIP_PARAMSETTING
 
     from ddgpu.scip import attach
 
     solver, x = scip_model(clique_model(model) if isinstance(model, GraphModel) else model)
     solver.setParam("limits/time", limit)
+    if is_bare:
+        solver.setSeparating(SCIP_PARAMSETTING.OFF)
+        solver.setParam("branching/pscost/priority", 10**6)
     start = time.perf_counter()
     done = options is not None and attach(solver, threads=1, **options)
     solver.optimize()
@@ -49,11 +56,17 @@ def _variants(size_limit: int) -> dict[str, Any]:
 
 
 def _seeded(
-    study: Study, name: str, make: Callable[..., Model], variants: dict[str, Any], limit: float
+    study: Study,
+    name: str,
+    make: Callable[..., Model],
+    variants: dict[str, Any],
+    limit: float,
+    is_bare: bool = False,
 ) -> list[Sequence[Record]]:
     """`[variant][seed]`."""
+    solve = partial(_solve, is_bare=is_bare)
     runs = (
-        study.solves(f"{name}, {seed}", partial(make, seed=seed), variants, _solve, limit)
+        study.solves(f"{name}, {seed}", partial(make, seed=seed), variants, solve, limit)
         for seed in study.seeds
     )
     return list(zip(*runs, strict=True))
@@ -64,7 +77,7 @@ def _seconds(runs: Sequence[Record]) -> float:
 
 
 def _nodes(runs: Sequence[Record]) -> float:
-    return geometric_mean(record.nodes + 1 for record in runs) - 1
+    return geometric_mean((record.nodes or 0) + 1 for record in runs) - 1
 
 
 def _over(runs: Sequence[Record]) -> str:
@@ -97,7 +110,7 @@ def _comparison(
     )
     yield study.plot(picture, "Time and nodes")
 
-    def row(name: str, runs: list[Sequence[Record]]) -> list[str]:
+    def row(name: str, runs: Sequence[Sequence[Record]]) -> list[str]:
         plain, bounded, _ = runs
         is_known = not _over([*plain, *bounded]) and _nodes(plain) > 0
         return [
@@ -118,14 +131,15 @@ def _comparison(
 
 def graphs(study: Study) -> Iterator[str]:
     """Bounds in SCIP on independent set (Table 5.1); for the DIMACS graphs, give --graphs."""
-    n, limit, results = 40 if study.small else 100, study.limit(10), {}
+    n, limit = 40 if study.small else 110, study.limit(15)
+    results: dict[str, list[Sequence[Record]]] = {}
     for file in study.files:
         variants = _variants(max(1, 2 * len(file.load().c) // 3))
         runs = study.solves(
             f"{file.title}, {file.key}", file.load, variants, _solve, limit, file.expected
         )
         results[file.title] = [[record] for record in runs]
-    for density in () if study.files else (20, 40, 60, 80):
+    for density in () if study.files else (20, 40, 70):
         name, make = f"{n} vertices, density {density}%", partial(erdos_renyi, n, density / 100)
         results[name] = _seeded(study, name, make, _variants(2 * n // 3), limit)
     yield "## Bounds in SCIP: independent set"
@@ -136,9 +150,9 @@ def graphs(study: Study) -> Iterator[str]:
 def packing(study: Study) -> Iterator[str]:
     """Bounds in SCIP on independent set with knapsack rows (Table 5.2)."""
     results = {}
-    for n in (30, 40) if study.small else (160, 200, 240):
+    for n in (30, 40) if study.small else (200, 250):
         name, make = f"{n} variables", partial(watts_strogatz_knapsack, n)
-        results[name] = _seeded(study, name, make, _variants(100), study.limit(15))
+        results[name] = _seeded(study, name, make, _variants(100), study.limit(25))
     yield "## Bounds in SCIP: independent set with knapsack rows"
     yield ABOUT.format("100 variables")
     yield from _comparison(study, "size", results)
@@ -146,18 +160,18 @@ def packing(study: Study) -> Iterator[str]:
 
 def tree_cuts(study: Study) -> Iterator[str]:
     """A target cut at each node below a size (Figures 5.3 and 5.4)."""
-    families = [(45, 50)] if study.small else [(80, 50), (110, 80)]
+    families = [(45, 50)] if study.small else [(60, 50), (100, 80)]
     picture, grid = canvas(2, len(families), size=(8, 5.2))
-    rows, limit = [], study.limit(8)
+    rows, limit = [], study.limit(10)
     for (n, density), (upper, lower) in zip(families, grid.T, strict=True):
         name, make = f"{n} vertices, density {density}%", partial(erdos_renyi, n, density / 100)
         sizes = (0, n // 3, 2 * n // 3, n)
-        for k, width in enumerate((100,) if study.small else (100, 1000)):
+        for k, width in enumerate((100,) if study.small else (20, 100)):
             variants: dict[str, Any] = {"SCIP": None}
             for size in sizes[1:]:
                 cutting = {"width": width, "local_cuts": size, "size_limit": size}
                 variants[f"width {width}, size {size}"] = CUTS_ALONE | cutting
-            results = _seeded(study, name, make, variants, limit)
+            results = _seeded(study, name, make, variants, limit, is_bare=True)
             for axes, measure in (upper, _seconds), (lower, _nodes):
                 axes.plot(sizes, list(map(measure, results)), label=f"width {width}", **style(k))
                 for size, runs in zip(sizes, results, strict=True):
@@ -186,6 +200,10 @@ def tree_cuts(study: Study) -> Iterator[str]:
         handles=list(grid[0, 0].lines), loc="outside upper center", ncols=2, frameon=False
     )
     yield "## Target cuts in SCIP's tree"
-    yield "One cut at each node with at most so many free variables. `>` is a run that was stopped."
+    yield (
+        "One cut at each node with at most so many free variables. SCIP's own cuts and strong "
+        "branching are off throughout: with them, graphs this small leave hardly a tree. "
+        "`>` is a run that was stopped."
+    )
     yield study.plot(picture, "Time and nodes with cuts in the tree")
     yield table(["graph", "width", "largest subproblem", "seconds", "nodes", "cuts"], rows)

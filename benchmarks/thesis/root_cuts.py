@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -15,20 +16,20 @@ from ..output import canvas, style, table
 from .study import Study
 
 SHARES = (0.05, 0.2, 0.5, 1.0)
-FAMILIES = {
-    "150 vertices, density 80%": partial(erdos_renyi, 150, 0.8),
-    "70 vertices, density 50%": partial(erdos_renyi, 70, 0.5),
-    "covering: 90 columns, band 30": partial(banded_cover, 90, bandwidth=30, size=22),
+FAMILIES: dict[str, partial[Any]] = {
+    "100 vertices, density 80%": partial(erdos_renyi, 100, 0.8),
+    "60 vertices, density 50%": partial(erdos_renyi, 60, 0.5),
+    "covering: 90 columns, band 20": partial(banded_cover, 90, bandwidth=20, size=14),
 }
-SMALL_FAMILIES = {
-    "30 vertices, density 50%": partial(erdos_renyi, 30, 0.5),
+SMALL_FAMILIES: dict[str, partial[Any]] = {
+    "45 vertices, density 50%": partial(erdos_renyi, 45, 0.5),
     "covering: 30 columns, band 12": partial(banded_cover, 30, bandwidth=12, size=7),
 }
 
 
 def cuts(study: Study) -> Iterator[str]:
     """Gap closed by target cuts, and face dimensions (Figures 4.3 to 4.5)."""
-    families, counts = (SMALL_FAMILIES, (1, 2, 3)) if study.small else (FAMILIES, (1, 10, 30))
+    families, counts = (SMALL_FAMILIES, (1, 2, 3)) if study.small else (FAMILIES, (1, 5, 15))
     picture, grid = canvas(2, len(families), size=(9, 5.4))
     percent, rows = [round(100 * share) for share in SHARES], []
 
@@ -54,10 +55,10 @@ def cuts(study: Study) -> Iterator[str]:
             )
         lower.plot(percent, means[:, -2], label="face of the diagram's hull", **style(3))
         lower.plot(percent, means[:, -1], label="of the integer hull, at least", **style(6))
-        upper.set(ylim=(-3, 103), xticks=percent)
+        upper.set(ylim=(-3, 103), xlim=(0, 104), xticks=percent)
         upper.set_title(name, fontsize=10)
         n = families[name].args[0]
-        lower.set(xlabel="width, % of exact", ylim=(-0.03 * n, n), xticks=percent)
+        lower.set(xlabel="width, % of exact", ylim=(-0.03 * n, n), xlim=(0, 104), xticks=percent)
         for share, (width, *others) in zip(percent, means, strict=True):
             cells = ("" if np.isnan(v) else f"{v:.0f}{'%' * (k < 3)}" for k, v in enumerate(others))
             rows.append([name, f"{width:.0f} ({share}%)", *cells])
@@ -71,7 +72,7 @@ def cuts(study: Study) -> Iterator[str]:
         fontsize=9,
     )
     yield "## Target cuts at the root"
-    yield f"Means of {len(study.seeds)} instance(s). A face's cell is empty where there is no cut."
+    yield f"Means of {len(study.seeds)} instance(s). A cell is empty without a gap or a cut."
     yield study.plot(picture, "Gap closed and face dimension")
     closed = (f"gap closed by {count}" for count in counts)
     yield table(["family", "width", *closed, "first face: diagram", "integer hull, at least"], rows)

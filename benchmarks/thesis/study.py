@@ -6,6 +6,7 @@ import argparse
 import json
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -67,12 +68,12 @@ class Study:
                 answer.bound, model.maximize, answer.nodes, note=answer.note,
                 fault=fault(model, answer),
             )  # fmt: skip
-            if answer.status in ("interrupted", "userinterrupt"):
+            if answer.status == "interrupted":
                 raise KeyboardInterrupt
             return asdict(record)
 
         runs = [
-            Record(**self.kept([name, title, settings, limit], lambda title=title: measure(title)))
+            Record(**self.kept([name, title, settings, limit], partial(measure, title)))
             for title, settings in variants.items()
         ]
         for record, why in contradictions(runs, expected):
