@@ -1,12 +1,14 @@
 """Relaxed diagrams for SCIP's waiting nodes, a batch at a time.
 
-A bound is used to prune, now or when its node comes up under a better incumbent. It is not made the
-node's own bound, since SCIP's pseudocosts are measured from that.
+A bound is kept until its node comes up, and prunes it then, under the incumbent of that moment. It
+is not made the node's own bound: SCIP measures pseudocosts from that, and can end with no status
+if a waiting node is cut off under its node selector.
 """
 
 from __future__ import annotations
 
 import math
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -47,12 +49,9 @@ class NodeBounds:
         scip, limit = problem.scip, options.size_limit or math.inf
         if problem.size(lower, upper) > limit:
             return
-        waiting = [
-            other
-            for group in scip.getOpenNodes()
-            for other in group
-            if other.getNumber() not in self._bounds and other.getLowerbound() < scip.infinity()
-        ]
+        by_number = {other.getNumber(): other for other in chain(*scip.getOpenNodes())}
+        self._bounds = {k: bound for k, bound in self._bounds.items() if k in by_number}
+        waiting = [other for k, other in by_number.items() if k not in self._bounds]
         waiting.sort(key=lambda other: other.getLowerbound())
         nodes = [node, *waiting[: self._batch - 1]]
         lowers, uppers = self._boxes(nodes[1:])
@@ -67,15 +66,7 @@ class NodeBounds:
         best = np.argmax(problem.sense * found.primal)
         improves = math.isfinite(found.primal[best]) and context.offer(found.x[best])
         beaten = problem.is_beaten(found.dual)
-        # A new incumbent makes SCIP free nodes, so they are looked up again by number.
         self._bounds.update(zip(numbers.tolist(), found.dual.tolist(), strict=True))
-        doomed = set(numbers[beaten].tolist())
-        for group in scip.getOpenNodes() if doomed else ():
-            for other in group:
-                if other.getNumber() in doomed:
-                    del self._bounds[other.getNumber()]
-                    scip.updateNodeLowerbound(other, scip.infinity())
-                    context.statistics.nodes_pruned += 1
         context.statistics.batches += 1
         context.statistics.nodes_bounded += len(small)
 

@@ -22,9 +22,9 @@ def is_stopped(scip: Any) -> bool:
     return bool(_call("SCIPisStopped", scip))
 
 
-def free_tree(scip: Any) -> None:
-    """Free the transformed problem, which can take seconds, while other threads go on."""
-    _call("SCIPfreeTransform", scip)
+def free_problem(scip: Any) -> None:
+    """Free the problem and its tree, which can take seconds, while other threads go on."""
+    _call("SCIPfreeProb", scip)
 
 
 @cache

@@ -18,6 +18,7 @@ from ..model import Model, tolerances
 from ..model.arrays import Array, owners, reduce_segments
 
 _SMALL, _LARGE = 1e-4, 1e8
+_FINE = 1e-6  # SCIP takes numbers that differ by this share for equal
 _DIGIT_BITS = 10
 
 
@@ -27,8 +28,9 @@ class Scaled:
 
     def __init__(self, original: Model, careful: bool = False) -> None:
         self._original, n = original, len(original.c)
-        c, self.unit, self._step = _objective(original)
+        c, self.unit, self._step, self.is_fine = _objective(original)
         self.step = abs(self._step.unit / self.unit) if self._step else 0.0  # between its values
+        self._dearest = np.abs(c).max(initial=0)
         A, low, high = original.A, original.row_lower, original.row_upper
         least, most = _extremes(A)
         pure = abs(A) @ ~original.integer == 0
@@ -62,6 +64,10 @@ class Scaled:
 
     def bound(self, inner: float) -> float:
         """SCIP's dual bound in the original's terms, at a value that a solution can have."""
+        if self.is_fine and abs(inner) < 1e20:
+            inner += math.copysign(
+                _FINE * (abs(inner) + self._dearest), 1 if self._original.maximize else -1
+            )
         if self._step is None or abs(inner) >= 1e20:
             inner = math.copysign(math.inf, inner) if abs(inner) >= 1e20 else inner
             return inner * self.unit + self._original.constant
@@ -70,18 +76,32 @@ class Scaled:
         return float(self._step.outer(np.floor(steps + noise)))
 
 
-def _objective(model: Model) -> tuple[Array, float, Scale | None]:
-    """The costs for SCIP, their unit, and the step between objective values if there is one."""
+def _objective(model: Model) -> tuple[Array, float, Scale | None, bool]:
+    """The costs for SCIP; their unit; the step between objective values, if there is one; and
+    whether the costs commonly differ in digits that SCIP does not see."""
     weights, scale = Scale.of(model, np.ones(len(model.c)))
-    sizes, step = np.abs(model.c[model.c != 0]), scale if scale.whole else None
+    sizes, step = np.unique(np.abs(model.c[model.c != 0])), scale if scale.whole else None
     if len(sizes) == 0:
-        return model.c, 1.0, step
-    if scale.whole and np.abs(weights).max() < 1e13 and not _SMALL <= abs(scale.unit) < _LARGE:
-        return weights * np.sign(scale.unit), abs(scale.unit), step
-    factor = float(_factors(sizes.min(keepdims=True), sizes.max(keepdims=True), False)[0])
-    if factor == 1 or (scale.whole and factor < 1 and sizes.max() < 1e15):
-        return model.c, 1.0, step
-    return model.c * factor, 1 / factor, step
+        return model.c, 1.0, step, False
+    gap, most = np.quantile(np.diff(sizes, prepend=0), 0.25, method="lower"), sizes[-1]
+    is_fine = bool(scale.whole and gap < most * _FINE)
+    if gap >= _SMALL / 10 and most < _LARGE:
+        return model.c, 1.0, step, is_fine
+    if scale.whole and np.abs(weights).max() < _LARGE:
+        return weights * np.sign(scale.unit), abs(scale.unit), step, is_fine
+    factor = 2.0 ** -math.floor(math.log2(max(min(gap, 1.0), most / _LARGE)))
+    return model.c * factor, 1 / factor, step, is_fine
+
+
+def improving(model: Model, x: Array | None, to_beat: float) -> Model:
+    """The model with a row that only better solutions meet. Its objective must have steps."""
+    weights, scale = Scale.of(model, np.ones(len(model.c)))
+    best = scale.inner(to_beat) if x is None else weights @ x
+    return model._replace(
+        A=sparse.vstack([model.A, sparse.csr_array(weights[None])]),
+        row_lower=np.append(model.row_lower, np.floor(best) + 1),
+        row_upper=np.append(model.row_upper, math.inf),
+    )
 
 
 def _extremes(A: sparse.csr_array) -> tuple[Array, Array]:

@@ -18,7 +18,8 @@ from ..search.search import DiagramSearch
 from .effort import Budget, Context
 
 _SLICE_SECONDS = 0.05
-_SMALL_MODEL = 5000  # non-zeros and columns
+_WARM_SECONDS = 0.25  # before this, the estimate of the time left means little
+_FEW_VARIABLES = 40
 
 
 class _Search:
@@ -33,7 +34,8 @@ class _Search:
 
     @property
     def is_over(self) -> bool:
-        return self.run.is_closed or self.run.stopped is not None
+        run = self.run
+        return run.is_closed or run.stopped is not None or bool(self.search.explorer.doubt)
 
     @property
     def bound(self) -> float:
@@ -46,7 +48,9 @@ class _Search:
             if left <= 0:
                 break
             run.to_beat = run.sense * max(run.sense * run.to_beat, run.sense * context.cutoff())
-            self.search.advance(min(left, max(_SLICE_SECONDS, min(0.2, self.seconds / 8))))
+            self.search.advance(
+                min(left, max(_SLICE_SECONDS, min(0.2, self.seconds / 8))), hopeful=True
+            )
             if run.x is not self._offered:
                 self._offered = run.x  # type: ignore[assignment]
                 context.offer(run.x)
@@ -65,16 +69,19 @@ class WholeSearch:
         context.is_packing = self._search.search.is_packing
         if not context.is_packing:
             self._search = _Search(context, model, False)
-        size = model.A.nnz + len(model.c)
         self._first_turn = 0.1 if context.is_packing else 0.04
-        # Other than on a packing, the search begins with an LP that nothing can interrupt.
-        self._wait = 0.0 if context.is_packing or size <= _SMALL_MODEL else min(4.0, size / 8000)
+        # Other than on a packing, the search begins with steps that nothing can interrupt.
+        self._wait = min(6.0, 0.5 + (model.A.nnz + len(model.c)) / 5000)
+        if context.is_packing or len(model.c) <= _FEW_VARIABLES or not context.is_adaptive:
+            self._wait = 0.0
         self._is_counted = False
 
     def is_beaten(self) -> bool:
         """Whether the whole problem is settled."""
         statistics = self._context.statistics
-        is_beaten = bool(self._search.seconds and self._context.problem.is_beaten(self._search.bound))
+        is_beaten = bool(
+            self._search.seconds and self._context.problem.is_beaten(self._search.bound)
+        )
         if is_beaten and not self._is_counted:
             statistics.searches_finished += 1
             self._is_counted = True
@@ -89,14 +96,18 @@ class WholeSearch:
             return
         context.statistics.searches += not search.seconds
         search.advance(allowed - search.seconds, self._tell)
-        # An LP solver may still beat a promising search, and does so more often off packings.
-        horizon = 8 + 20 * others if context.is_packing else 0.15 + 0.5 * others
-        while not search.is_over and context.seconds_left():
+        explorer, until = search.search.explorer, math.inf
+        while not search.is_over and search.seconds < until and context.seconds_left():
+            # SCIP may still beat a promising search: seldom on a packing, often off a band.
+            horizon = (1 + others) * (
+                6 if context.is_packing else 1 if explorer.is_at_home else 0.1
+            )
             began = time.perf_counter()
-            left = search.search.explorer.seconds_left()
+            left = explorer.seconds_left()
             search.seconds += time.perf_counter() - began
-            is_warming = context.is_packing and left == math.inf and search.seconds < 0.3
-            if not is_warming and (left > horizon or search.seconds > 2 * horizon):
+            if 0 < left <= horizon:
+                until = min(until, 2 * search.seconds + 8 * left + horizon / 8)
+            elif not explorer.is_at_home or search.seconds > _WARM_SECONDS:
                 break
             search.advance(max(self._first_turn, search.seconds / 2), self._tell)
         if math.isfinite(search.bound):

@@ -26,7 +26,7 @@ from .building import build, repaired, submit, values_of
 from .effort import Options
 from .plugins import Host, Plugins
 from .problem import Problem
-from .scaling import Scaled
+from .scaling import Scaled, improving
 
 _BELL = "heuristics/ddgpu_bell/freq"
 _TIGHT = {"numerics/feastol": 1e-9, "numerics/epsilon": 1e-11, "numerics/sumepsilon": 1e-9}
@@ -105,7 +105,7 @@ class Worker:
     def _free(self) -> None:
         while self._spent:
             scip = self._spent.pop()
-            library.free_tree(scip)
+            library.free_problem(scip)
             if hasattr(scip, "free"):
                 scip.free()
 
@@ -115,6 +115,10 @@ class Worker:
         for attempt, settings in enumerate(_ATTEMPTS):
             self._has_objective = True
             status = self._optimize(model, attempt > 0, settings)
+            while status == "optimal" and self._scaled.is_fine and self._is_feasible:
+                # SCIP cannot tell the last digits of the objective, but can those of a row.
+                better = improving(model, run.x, run.to_beat)
+                status = self._optimize(better, True, settings)
             if status in ("unbounded", "inforunbd"):
                 # There is an improving ray, so any solution at all proves the model unbounded.
                 self._has_objective = False
@@ -137,7 +141,7 @@ class Worker:
     def _is_matched(self) -> bool:
         """Whether SCIP's optimum is, within the tolerances, that of a checked solution."""
         run, scaled = self._run, self._scaled
-        if not self._has_objective or not math.isfinite(run.to_beat):
+        if not self._has_objective or scaled.is_fine or not math.isfinite(run.to_beat):
             return False
         optimum = self._scip.getDualbound()
         if run.x is None:
@@ -153,7 +157,7 @@ class Worker:
             self._scip = None
         self._free()
         self._check()
-        self._scaled = Scaled(model, careful)
+        self._model, self._scaled = model, Scaled(model, careful)
         scip, self._variables = build(self._scaled.model, self._check)
         self._spent.append(scip)
         self._nodes_before, self._known, self._is_feasible = self.nodes, None, False
@@ -216,7 +220,7 @@ class Worker:
         """Offer SCIP's best solution to the run."""
         run = self._run
         x = values_of(self._scip.getBestSol(), self._variables)
-        checked = repaired(run.model, self._scaled.model, x)
+        checked = repaired(self._model, self._scaled.model, x)
         if checked is not None:
             self._is_feasible = True
 
