@@ -24,11 +24,11 @@ from ..backends import Backend, choose_backend
 from ..model import InputError, UnsupportedError
 from ..model.arrays import Array, floats, real_number, vector
 from ..model.limits import MAX_ASSIGNMENTS, MAX_DOMAIN
+from ..model.memory import Allowance
 from . import refinement, weights
 from .diagram import Diagram
 from .domains import Domains
 from .graph import Graph, assemble
-from .products import Allowance
 from .reduction import reduced, with_long_arcs
 from .weights import Inequality
 

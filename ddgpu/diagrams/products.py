@@ -11,14 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import MemoryLimitError
 from ..model.arrays import Array, spans
-from ..model.memory import available_bytes
+from ..model.memory import Allowance
 from .graph import Graph
 from .reduction import reduced
 
 _ARC_BYTES = 160  # at the peak, while the product is assembled and reduced
-_ALWAYS_FITS, _DEFAULT_LIMIT = 2**26, 4 * 2**30
 
 
 class Children(NamedTuple):
@@ -28,22 +26,6 @@ class Children(NamedTuple):
     arc: Array  # the first diagram's arc, or -1 where that diagram skips the layer
     states: Array
     layer: Array
-
-
-class Allowance:
-    """Refuses a size past `limit` bytes: by default 4 GB, or half of the memory that is free."""
-
-    def __init__(self, limit: float | None, advice: str) -> None:
-        self._limit, self._advice = limit, advice
-
-    def check(self, size: float) -> None:
-        if self._limit is None and size > _ALWAYS_FITS:
-            self._limit = min(_DEFAULT_LIMIT, available_bytes() / 2)
-        if self._limit is not None and size > self._limit:
-            raise MemoryLimitError(
-                f"the diagram would pass the memory limit of {self._limit / 2**20:,.4g} MB: "
-                f"{self._advice}"
-            )
 
 
 def distinct(states: Array) -> tuple[Array, Array]:

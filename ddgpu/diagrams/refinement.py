@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.arrays import Array, spans
+from ..model.memory import Allowance
 from .graph import Graph
-from .products import Allowance, Children, distinct, emptied, product
+from .products import Children, distinct, emptied, product
 from .queries import whole_lengths
 from .weights import Inequality, centred
 

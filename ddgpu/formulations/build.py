@@ -11,16 +11,13 @@ from ..diagrams.compiler import Recipe, compile_batch
 from ..diagrams.diagram import Diagram
 from ..diagrams.formulation import Formulation
 from ..diagrams.linking import as_graph
-from ..model import InputError, MemoryLimitError, Model
+from ..model import InputError, Model
 from ..model.arrays import one_of, real_number, whole_number
-from ..model.memory import available_bytes
+from ..model.memory import Allowance
 from ..model.model import checked_model
 from .dynamic import DynamicProgram, UserFormulation
 from .program import whole_program
 from .structure import find_structure
-
-_DEFAULT_LIMIT = 4 * 2**30
-_SURELY_FREE = 2**28
 
 
 def build_diagram(
@@ -81,19 +78,12 @@ class _Meter:
         self._fans = iter(
             np.full(len(sizes), sizes.max(initial=0)) if batch.order is None else sizes[batch.order]
         )
-        self._state_bytes, self._limit = 8 * batch.words, limit
-        self._stored = self._layers = 0
+        self._state_bytes, self._allowance = 8 * batch.words, Allowance(limit, "")
+        self._stored = 0
 
     def __call__(self, nodes: int) -> None:
         candidates = nodes * int(next(self._fans))
         self._stored += 32 * candidates + 24 * nodes
-        self._layers += 1
-        needed = self._stored + candidates * (2 * self._state_bytes + 128)
-        if self._limit is None and needed > _SURELY_FREE:
-            self._limit = min(_DEFAULT_LIMIT, available_bytes() // 2)
-        if self._limit is not None and needed > self._limit:
-            raise MemoryLimitError(
-                f"the diagram would pass the memory limit of {self._limit / 2**20:,.0f} MB at "
-                f"layer {self._layers}, with {nodes:,} nodes: give a width, such as "
-                f"width={10 ** max(0, min(len(str(nodes)) - 2, 4))}"
-            )
+        width = 10 ** max(0, min(len(str(nodes)) - 2, 4))
+        self._allowance.advice = f"a layer has {nodes:,} nodes; give a width, such as width={width}"
+        self._allowance.check(self._stored + candidates * (2 * self._state_bytes + 128))

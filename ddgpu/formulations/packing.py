@@ -125,7 +125,7 @@ def dense_packing(items: Program, profit: Array) -> Packing | None:
 def sparse_conflicts(items: Program) -> sparse.csr_array | None:
     """The conflict graph of a large program, if its rows are all small cliques."""
     lengths = np.diff(items.A.indptr).astype(np.int64)
-    if (lengths**2).sum() > 64 * len(items.weights) or Knapsacks.of(items).is_generic().any():
+    if (lengths**2).sum() > 256 * len(items.weights) or Knapsacks.of(items).is_generic().any():
         return None
     pattern = items.A.astype(bool)
     upper = sparse.triu(pattern.T @ pattern, 1)

@@ -24,7 +24,7 @@ from .tree import Brancher, Outcome, Tree, transfer
 
 _DOMINANCE_PAIRS = 1 << 26  # per step
 _RELAXED_WIDTH, _RELAXED_SAMPLE = 16, 64
-_RELAXED_WORDS = 1 << 24  # of states, per step
+_RELAXED_WORDS, _RELAXED_LAYERS = 1 << 22, 256  # per step, which limits cannot interrupt
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -144,7 +144,7 @@ class Layers(Brancher):
         formulation, xp, part = self._formulation, self.backend.xp, slice(block.first, block.last)
         count, cutoff = block.last - block.first, float(self._scale.cutoff(best))
         value, nodes = block.value[part], block.work
-        if count < len(block.value) and self._relaxes(count):
+        if count < len(block.value) and self._relaxes(count, block.depth):
             value, spent = self._relaxed(block, cutoff)
             nodes += spent
         layer = Layer(
@@ -212,9 +212,10 @@ class Layers(Brancher):
         self._dominance.note(len(keep) < 0.98 * count)
         return keep
 
-    def _relaxes(self, count: int) -> bool:
+    def _relaxes(self, count: int, depth: int) -> bool:
         is_able = self._tactics.relaxed_diagrams and self._formulation.can_merge
-        return is_able and count >= _RELAXED_SAMPLE and self._relaxation.is_due()
+        suits = count >= _RELAXED_SAMPLE and len(self._fans) - depth <= _RELAXED_LAYERS
+        return is_able and suits and self._relaxation.is_due()
 
     def _relaxed(self, block: Nodes, cutoff: float) -> tuple[Array, int]:
         """The block's values, with -inf where a relaxed diagram prunes the node; and the work."""

@@ -59,10 +59,10 @@ class Records:
         span = self._span()
         stride = min(-(-self.work // work), span.stop - span.start)
         picked = slice(span.start + stride // 2, span.stop, stride)
-        ends = arcs[picked].cumsum()
-        return replace(
-            self, nodes=self.nodes[picked].copy(), ends=ends, first=0, last=int(ends[-1])
-        )
+        nodes, ends = self.nodes[picked].copy(), arcs[picked].cumsum()
+        total = int(ends[-1])
+        first = 3 * max(0, total - 2 * work) // 4  # of one wide node, whose later arcs weigh most
+        return replace(self, nodes=nodes, ends=ends, first=first, last=min(total, first + 2 * work))
 
     def moved(self, source: Backend | None, target: Backend | None) -> Records:
         span = self._span()

@@ -23,28 +23,40 @@ from .programs import search_layers
 from .reductions import Reducer, clique_charges, greedy_set
 from .tree import Tree
 
-SPARSE_DEGREE = 12  # on average; reductions find next to nothing in denser graphs
+_SPARSE_DEGREE = 12  # on average; reductions find next to nothing in denser graphs
 _NODES_BEFORE_RIVALS, _RIVAL_ITEMS = 1 << 17, 2048
 _TRIAL_NODES = 1 << 20
+_PRICED_CONFLICTS = 12_000  # with more, the cliques decide the bound and the LP takes too long
 _CHUNK = 384  # vertices of a sparse clique problem that are searched together
 WHOLE = Scale(1.0, 0.0, True, 0.0)
 
 
 def search_packing(explorer: Explorer, goal: Goal, packing: Packing) -> Steps:
-    n = len(packing.profit)
-    if not len(packing.capacity) and packing.degrees().sum() <= SPARSE_DEGREE * n:
+    """A packing program that comes with its square matrix of conflicts."""
+    n, degrees = len(packing.profit), packing.degrees()
+    is_sparse = degrees.sum() <= _SPARSE_DEGREE * n or _may_be_band(n, degrees)
+    if is_sparse and not len(packing.capacity):
         yield from search_graph(explorer, goal, packing.profit, packing.graph())
     else:
         yield from _search_whole(explorer, goal, packing)
 
 
 def search_graph(explorer: Explorer, goal: Goal, profit: Array, edges: sparse.csr_array) -> Steps:
-    """A sparse independent set problem."""
+    """An independent set problem."""
+    if edges.nnz <= _SPARSE_DEGREE * len(profit) or len(profit) > _RIVAL_ITEMS:
+        yield from _search_components(explorer, goal, profit, edges)
+    else:
+        yield from _search_connected(explorer, goal, profit, edges)
+
+
+def _search_components(
+    explorer: Explorer, goal: Goal, profit: Array, edges: sparse.csr_array
+) -> Steps:
     goal.prove(profit.sum())
     if len(profit) > 2000:  # the reductions will take a while
         goal.offer(greedy_set(profit, edges))
         yield
-    if explorer.tactics.reductions:
+    if explorer.tactics.reductions and edges.nnz <= _SPARSE_DEGREE * len(profit):
         reducer = Reducer(profit, edges)
         yield from reducer.steps()
         (profit, edges), goal = reducer.kernel(), goal.part(reducer.lift, reducer.offset)
@@ -111,10 +123,21 @@ def _reached(edges: sparse.csr_array, steps: int) -> bool:
 def _search_connected(
     explorer: Explorer, goal: Goal, profit: Array, edges: sparse.csr_array
 ) -> Steps:
-    if len(profit) > MAX_VARIABLES:
+    n = len(profit)
+    if n > MAX_VARIABLES:
         yield from search_layers(explorer, goal, _edge_program(profit, edges), WHOLE)
-    else:
-        yield from _search_whole(explorer, goal, Packing.of_graph(profit, edges))
+        return
+    if _may_be_band(n, np.diff(edges.indptr)) and not _reached(edges, 3):
+        program = _edge_program(profit, edges)
+        slots = Slots(program, narrow_order(program.A))
+        if slots.bits <= min(64, n // 4, 16 + 4 * edges.nnz / n):
+            yield from search_layers(explorer, goal, program, WHOLE, slots)
+            return
+    yield from _search_whole(explorer, goal, Packing.of_graph(profit, edges))
+
+
+def _may_be_band(n: int, degrees: Array) -> bool:
+    return n > 96 and degrees.max() < min(n // 4, 128)
 
 
 def _edge_program(profit: Array, edges: sparse.csr_array) -> Program:
@@ -127,14 +150,6 @@ def _edge_program(profit: Array, edges: sparse.csr_array) -> Program:
 
 def _search_whole(explorer: Explorer, goal: Goal, packing: Packing) -> Steps:
     n = len(packing.profit)
-    if n > 96 and not len(packing.capacity) and packing.degrees().max() < min(n // 2, 128):
-        edges = packing.graph()
-        if not _reached(edges, 3):
-            program = _edge_program(packing.profit, edges)
-            slots = Slots(program, narrow_order(program.A))
-            if slots.bits <= 64 and slots.bits <= min(n // 4, 16 + 4 * edges.nnz / n):
-                yield from search_layers(explorer, goal, program, WHOLE, slots)
-                return
     explorer.style = "long arcs under a clique cover"
     tree = explorer.plant(LongArcs(packing, explorer.tactics), goal)
     yield from explorer.explore(tree, goal, _NODES_BEFORE_RIVALS * (4 / max(4, n / 64)) ** 2)
@@ -162,8 +177,8 @@ def _prospects(tree: Tree) -> tuple[float, float]:
 
 def _rivals(explorer: Explorer, packing: Packing) -> Iterator[LongArcs]:
     """Other ways to cover, to be sampled once a search has proved long."""
-    is_priced = len(packing.capacity) and explorer.tactics.lagrangian
-    if is_priced and (prices := _prices(explorer, packing)).any():
+    is_loose = len(packing.capacity) and packing.degrees().sum() <= _PRICED_CONFLICTS
+    if is_loose and explorer.tactics.lagrangian and (prices := _prices(explorer, packing)).any():
         yield LongArcs(packing, explorer.tactics, prices)
     for order in (np.arange(len(packing.profit)), clique_order(packing)):
         yield LongArcs(packing, explorer.tactics, order=order)

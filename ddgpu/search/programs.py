@@ -39,7 +39,9 @@ def search_layers(
     if slots is None:
         goal, program = _free(goal, program)
         yield
-        slots = Slots(program, narrow_order(program.A))
+        order = narrow_order(program.A)
+        yield
+        slots = Slots(program, order)
     n, m = len(program.weights), len(program.rhs)
     is_thin = (
         slots.bits + 16 * slots.integers <= 128 and (slots.last - slots.first).sum() < n * m / 2

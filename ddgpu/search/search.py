@@ -10,9 +10,7 @@ import numpy as np
 
 from ..backends import Backend
 from ..formulations.dynamic import DynamicProgram, UserFormulation
-from ..formulations.literals import MAX_VARIABLES
 from ..formulations.packing import (
-    Packing,
     dense_packing,
     packing_form,
     sparse_conflicts,
@@ -24,11 +22,13 @@ from ..model.arrays import Array
 from .explorer import Explorer, Steps, step_here
 from .goal import Goal
 from .layers import Layers
-from .packings import SPARSE_DEGREE, search_clique, search_graph, search_packing
+from .packings import search_clique, search_graph, search_packing
 from .programs import search_layers
 from .run import Run
 from .tactics import Tactics
 from .tree import Tree
+
+_SQUARE_ITEMS = 1024  # up to here a square matrix of conflicts is the quickest to make
 
 
 class DiagramSearch:
@@ -87,12 +87,8 @@ class DiagramSearch:
         goal, profit = _chosen(goal, scale, weights, empty, items, np.full(len(items), sign))
         edges = model.adjacency if len(items) == len(empty) else model.adjacency[items][:, items]
         yield
-        if model.problem == "clique":
-            yield from search_clique(self.explorer, goal, profit, edges)
-        elif len(items) > MAX_VARIABLES or edges.nnz <= SPARSE_DEGREE * len(items):
-            yield from search_graph(self.explorer, goal, profit, edges)
-        else:
-            yield from search_packing(self.explorer, goal, Packing.of_graph(profit, edges))
+        search = search_clique if model.problem == "clique" else search_graph
+        yield from search(self.explorer, goal, profit, edges)
 
     def _linear(self) -> Steps:
         program, scale = whole_program(self.run.model)
@@ -103,10 +99,10 @@ class DiagramSearch:
             signs = np.where(empty == program.domains.low, 1, -1)[items]
             inner, profit = _chosen(goal, scale, program.weights, empty, items, signs)
             self.is_packing = True
+            if len(profit) > _SQUARE_ITEMS and (edges := sparse_conflicts(chosen)) is not None:
+                return search_graph(self.explorer, inner, profit, edges)
             if (packing := dense_packing(chosen, profit)) is not None:
                 return search_packing(self.explorer, inner, packing)
-            if (edges := sparse_conflicts(chosen)) is not None:
-                return search_graph(self.explorer, inner, profit, edges)
             self.is_packing = False
         return search_layers(self.explorer, goal, program, scale)
 

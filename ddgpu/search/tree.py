@@ -16,7 +16,8 @@ from typing import Any, NamedTuple, Protocol, Self
 from ..backends import Backend
 from ..model.arrays import Array
 
-_SAMPLE_WORK, _SAMPLE_SECONDS = 256, 0.1
+_STEP_SECONDS = 0.06
+_SAMPLE_WORK, _SAMPLE_SECONDS = 128, 0.12
 
 
 class Block(Protocol):
@@ -110,6 +111,7 @@ class Tree:
         self.nodes = self.heuristic_nodes = 0
         self._heuristic = brancher.heuristic(self) if blocks is None else iter(())
         self._shrink, self._seconds, self._latest_seconds = 0, 0.0, 0.0
+        self.pace: float = _SAMPLE_WORK  # work that a step can do and still heed limits in time
         self._held = [0]  # bytes in the first k blocks; a step changes only the top two
         if blocks is None:
             self.take(brancher.root())
@@ -156,7 +158,8 @@ class Tree:
         del held[depth + 1 :]
         for block in self.stack[len(held) - 1 :]:
             held.append(held[-1] + block.nbytes)
-        work = max(1, self.brancher.block_work(held[-1]) >> self._shrink)
+        work = max(1, int(min(self.brancher.block_work(held[-1]) >> self._shrink, self.pace)))
+        nodes = self.nodes
         try:
             self._branch(work)
         except MemoryError:
@@ -166,6 +169,9 @@ class Tree:
             self._shrink += 1
         self._latest_seconds = time.perf_counter() - started
         self._seconds += self._latest_seconds
+        pace = (self.nodes - nodes) * _STEP_SECONDS / max(self._latest_seconds, 1e-6)
+        is_slow = self._latest_seconds > 2 * _STEP_SECONDS
+        self.pace = max(pace, self.pace / 4 if is_slow else self.pace, 8)
 
     def _branch(self, work: int) -> None:
         stack, brancher = self.stack, self.brancher
@@ -190,7 +196,7 @@ class Tree:
         A tree too deep to sample in a moment counts as endless.
         """
         total, deadline = 0.0, time.perf_counter() + _SAMPLE_SECONDS + self._seconds / 10
-        work = min(_SAMPLE_WORK, self.brancher.block_work(0))
+        work = int(min(_SAMPLE_WORK, self.brancher.block_work(0), self.pace))
         for block in self.stack[:3]:
             factor = 1.0
             while block is not None and block.work:
