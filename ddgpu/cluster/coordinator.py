@@ -45,7 +45,8 @@ def cluster_stepper(
                 yield
                 is_large = tree.stack and time.perf_counter() >= due and is_divisible(tree, least)
                 if is_large and (client := connection.client()):
-                    searcher = Searcher(tree.brancher, connection.engine(backend, threads), least)
+                    engine = connection.engine(backend, threads)
+                    searcher = Searcher(tree.brancher, engine, least, tree.pace)
                     job = jobs.enter_context(closing(Job(client, searcher)))
                     yield from Coordinator(tree, job, run).steps()
                     jobs.close()

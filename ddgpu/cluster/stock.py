@@ -2,7 +2,7 @@
 
 The bottom block of a stack is the shallowest, and holds the most work per byte. It becomes a *lot*,
 which is handed out in pieces. The blocks above it stay together as a *tail*, which goes out again
-on top of the next piece, so that deep blocks make no tasks of their own and do not pile up.
+first and whole, so that deep blocks make no tasks of their own and do not pile up.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ class Lot:
 
 
 class Load(NamedTuple):
-    """A stack of blocks. The bottom one may be a piece of a lot."""
+    """A tail, or one piece of a lot."""
 
     blocks: list[Block]
     bound: float
@@ -33,7 +33,7 @@ class Load(NamedTuple):
         lot, work = self.lot, self.blocks[0].work
         if lot and share < 1:
             lot.bite = max(lot.bite, math.ceil(work / max(share, 0.125)))
-        elif lot and len(self.blocks) == 1:
+        elif lot:
             lot.bite = min(lot.bite, math.ceil(work / 2))
 
 
@@ -58,18 +58,18 @@ class Stock:
 
     def take(self, slots: int) -> Load:
         """The next task's blocks, on a cluster that runs `slots` tasks at once."""
-        if not self._lots:
+        if not self._lots:  # a tail is all there is to share, so take it apart
             self.add(self._tails.pop(0).blocks)
+        elif self._tails:
+            return self._tails.pop()
         is_full = sum(lot.block.nbytes for lot in self._lots) > self._memory
         lot = self._lots[-1] if is_full else max(self._lots, key=lambda lot: lot.bound)
         piece = lot.block
-        lot.bite = max(self._grain, lot.bite or piece.work // (4 * slots))
+        lot.bite = max(self._grain, lot.bite or -(-piece.work // (2 * slots)))
         if piece.work > lot.bite:
             lot.block, piece = piece.split(lot.bite)
         if piece is lot.block or not lot.block.work:
             self._lots.remove(lot)
         else:
             lot.bound = lot.block.bound()
-        tail = self._tails.pop() if self._tails else Load([], -math.inf)
-        blocks = [piece.moved(None, None), *tail.blocks]
-        return Load(blocks, max(piece.bound(), tail.bound), lot)
+        return Load([piece.moved(None, None)], piece.bound(), lot)

@@ -77,6 +77,7 @@ class Searcher:
     brancher: Brancher
     engine: Engine
     grain: int
+    pace: float  # carried from task to task, since a timid first step would cut a layer
 
     @cached_property
     def _loaded(self) -> Brancher:
@@ -90,6 +91,7 @@ class Searcher:
         value, x, posted, is_new, seconds = -math.inf, None, 0.0, False, 0.0
         with backend.active():
             tree = Tree(self._loaded, task.best, [b.moved(None, backend) for b in task.blocks])
+            tree.pace = self.pace
             while tree.stack and not envoy.is_over:
                 tree.raise_best(envoy.best)
                 tree.step()
@@ -103,6 +105,7 @@ class Searcher:
                     posted, is_new = seconds, False
                 if tree.stack and self._is_due(tree, task, seconds, task.number in envoy.recalled):
                     break
+            self.pace = tree.pace
             left = [] if envoy.is_over else [b.moved(backend, None) for b in tree.stack]
         return Report(task.number, time.perf_counter() - started, tree.nodes, value, x, left)
 
