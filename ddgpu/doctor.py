@@ -26,7 +26,7 @@ from .model.arrays import Array
 
 _PACKAGES = ("numpy", "scipy", "pyscipopt", "distributed")
 _GPU_PACKAGES = ("cupy", "cupy-cuda12x", "cupy-cuda13x")
-_VARIABLES = 14
+_VARIABLES = 11
 
 
 def report() -> tuple[str, bool]:

@@ -72,12 +72,13 @@ def _diagram_work(backend):
             diagram = build_diagram(model, order=order, backend=backend, **options)
             diagram.optimize()
             diagram.optimize(np.random.default_rng(seed).normal(size=(3, len(model.c))))
-        bound_batch(model, *random_nodes(model, 4), width=2, cutoff=0, backend=backend)
-    for model in (graph_with_knapsacks(70, 0.3), banded_cover(90, bandwidth=9, size=4, seed=0)):
+        nodes = random_nodes(model, 4)
+        bound_batch(model, *nodes, width=2, cutoff=0, lagrangian=False, backend=backend)
+    for model in (graph_with_knapsacks(70, 0.3), banded_cover(40, bandwidth=9, size=4, seed=0)):
         bound_batch(model, *random_nodes(model, 3), width=9, backend=backend)
     graph = random_graph(np.random.default_rng(0), 70, 0.3)
     bound_batch(graph, *random_nodes(graph, 9), width=9, order="dynamic", backend=backend)
-    for model in (knapsacks(22), banded_cover(70, bandwidth=24, size=8, seed=0)):
+    for model in (knapsacks(22), banded_cover(80, bandwidth=30, size=12, seed=0)):
         solve(model, method="dd", backend=backend)
 
 
@@ -127,8 +128,9 @@ def covers(words):
         packing = _packing(rng, 64 * words - int(rng.integers(30)), heaviest, rows)
         prices = rng.random(rows) if priced else None
         brancher = LongArcs(packing, Tactics(), prices).load(backend)
+        root = brancher.root().children
         for brancher.patience in (0, 2):
-            block = brancher.root().children
+            block = root
             for items in (4, 3, 2):  # about how many the incumbent has
                 if block.work:
                     best = items * (1 + 3 * heaviest) // 4

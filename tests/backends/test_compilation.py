@@ -36,7 +36,7 @@ def pytest_generate_tests(metafunc):
         for case, sm in (
             itertools.product(cases(kernel), ARCHITECTURES)
             if every or not kernel.cases
-            else zip(cases(kernel)[::-5], ARCHITECTURES, strict=False)
+            else zip(cases(kernel)[::4], ARCHITECTURES, strict=False)
         )
     ]
     metafunc.parametrize(("file", "case", "architecture"), builds)

@@ -30,7 +30,8 @@ def test_a_kernel_that_goes_wrong_fails_the_report(monkeypatch):
             arguments[-1][::2] = 0.0
 
     monkeypatch.setattr(CudaBackend, "launch", faulty)
-    with SimulatedCupy().installed():
+    with SimulatedCupy().installed() as cupy:
+        cupy.cuda.runtime.getDeviceCount = lambda: 1
         text, is_sound = doctor.report()
     assert not is_sound
     assert "cuda:0  FAILED on the " in text
