@@ -12,7 +12,10 @@ from scipy import sparse
 from ddgpu import bound_batch, build_diagram, solve
 from ddgpu.backends import sources
 from ddgpu.backends.reference import NumpyBackend
+from ddgpu.diagrams.compiler import evaluate, first_layer, unite
 from ddgpu.formulations.packing import Packing
+from ddgpu.formulations.program import whole_program
+from ddgpu.formulations.structure import find_structure
 from ddgpu.io.generate import banded_cover
 from ddgpu.model.bits import pack
 from ddgpu.search.long_arcs import LongArcs
@@ -78,8 +81,18 @@ def _diagram_work(backend):
         bound_batch(model, *random_nodes(model, 3), width=9, backend=backend)
     graph = random_graph(np.random.default_rng(0), 70, 0.3)
     bound_batch(graph, *random_nodes(graph, 9), width=9, order="dynamic", backend=backend)
-    for model in (knapsacks(22), banded_cover(80, bandwidth=30, size=12, seed=0)):
-        solve(model, method="dd", backend=backend)
+    solve(knapsacks(22), method="dd", backend=backend)
+    program = whole_program(banded_cover(40, bandwidth=12, size=4, seed=0))[0]
+    priced = find_structure(backend, program, "rows").formulate(
+        program.domains.low[None],
+        program.domains.high[None],
+        np.random.default_rng(0).random((9, len(program.rhs))),
+    )
+    layer = first_layer(priced, *priced.roots())
+    for depth in range(25):  # rows that are bits: their prices, and dominance among them
+        expansion = priced.expand(layer, depth, priced.choose(layer, depth), True)
+        layer = unite(priced, evaluate(priced, layer, expansion, None), 200, False)[0]
+        priced.dominated(layer.states, layer.value, 32)
 
 
 def _packing(rng, n, heaviest, rows):
