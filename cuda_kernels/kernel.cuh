@@ -53,10 +53,13 @@ DEVICE u64 mix(u64 word) {
   return (word ^ (word >> 29)) * 0xbf58476d1ce4e5b9ULL;
 }
 
-// A parameter that picks a specialisation; values above `most` must act as `most` does. The cuda
-// backend compiles only the case that it launches: all of them in one function take over a minute.
+// A parameter that picks a specialisation; the case `most` must be right for every value. All cases
+// in one GPU function take minutes to compile, so the cuda backend compiles the one that it launches,
+// and nvcc on its own takes the general one.
 #ifdef ONE_CASE
 #define CASE(parameter, least, most) CASE_##parameter
+#elif defined(__CUDACC__)
+#define CASE(parameter, least, most) (most)
 #else
 #define CASE(parameter, least, most) (parameter)
 #endif

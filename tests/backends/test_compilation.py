@@ -99,18 +99,16 @@ def test_a_planted_spill_is_seen(nvrtc):
 
 
 @pytest.mark.parametrize("file", FILES)
-def test_each_file_compiles_alone_with_nvcc(file, pytestconfig):
+def test_each_file_compiles_alone_with_nvcc(file):
     if not shutil.which("nvcc"):
         pytest.skip("no nvcc on the PATH")
-    kernel, every = FILES[file], pytestconfig.getoption("--every-architecture")
-    options = kernel.options(cases(kernel)[0]) if kernel.cases and not every else ()
     version = subprocess.check_output(["nvcc", "--version"], timeout=60)
 
     def make(path):
-        command = ["nvcc", "-c", *options, sources.folder() / file, "-o", path]
+        command = ["nvcc", "-c", sources.folder() / file, "-o", path]
         done = subprocess.run(command, capture_output=True, text=True, timeout=900)
         assert done.returncode == 0, done.stderr
 
-    built = cached((sources.source(file), options, version), make).read_bytes()
+    built = cached((sources.source(file), version), make).read_bytes()
     names = [name for name, other in sources.kernels().items() if other.file == file]
     assert all(name.encode() in built for name in names)
