@@ -2,13 +2,16 @@
 
 Each worker has one thread, and has started before the clock does. The goal is a speed-up of 1.6 on
 a solve that takes one worker over 20 s. The tasks of the second run then give an estimate of how
-many workers one coordinator can feed. The exit code is 1 if the speed-up misses its goal.
+many workers one coordinator can feed. Many of them are short because the solve is about to end,
+so the estimate is made again from the start of a far longer solve.
+The exit code is 1 if the speed-up misses its goal.
 """
 
 from __future__ import annotations
 
 import argparse
 import logging
+import math
 import time
 from contextlib import closing
 from typing import Any, NamedTuple
@@ -49,7 +52,7 @@ class Measured(NamedTuple):
     cost: float
 
 
-def measure(model: ddgpu.Model, workers: int) -> Measured:
+def measure(model: ddgpu.Model, workers: int, seconds: float = math.inf) -> Measured:
     logger = logging.getLogger("ddgpu.cluster")
     logger.setLevel(logging.DEBUG)
     with closing(LocalWorkers(workers)) as local:
@@ -58,7 +61,9 @@ def measure(model: ddgpu.Model, workers: int) -> Measured:
         log = TaskLog(psutil.Process(local.process.pid))
         with Client(address, set_as_default=False) as client:
             logger.addHandler(log)
-            result = ddgpu.solve(model, cluster=client, threads=1)
+            result = ddgpu.solve(
+                model, cluster=client, threads=1, callback=lambda now: now.seconds > seconds
+            )
             logger.removeHandler(log)
             logger.setLevel(logging.NOTSET)
             cost = cost_per_task(client, log) if log.tasks and workers > 1 else 0.0
@@ -114,7 +119,8 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?")
     parser.add_argument("--problem")
-    parser.add_argument("--vertices", type=int, default=300, help="of the generated graph")
+    parser.add_argument("--vertices", type=int, default=290, help="of the generated graph")
+    parser.add_argument("--long", type=float, default=60, help="seconds of the long solve")
     options = parser.parse_args()
     if options.file:
         model = ddgpu.read(options.file, problem=options.problem)
@@ -127,6 +133,10 @@ def main() -> int:
     print(f"speed-up: {speedup:.2f} (goal {GOAL}, on a solve of over 20 s)")
     if len(two.log.tasks) > 1:
         estimate(two.log, two.cost)
+    print(f"the first {options.long:g} s of a solve that is large enough for hundreds of workers:")
+    long = measure(erdos_renyi(450, 0.2, seed=0), 2, options.long)
+    if len(long.log.tasks) > 1:
+        estimate(long.log, long.cost)
     return int(speedup < GOAL)
 
 

@@ -66,7 +66,7 @@ class Connection:
                     thread.submit(asyncio.run, _knock(cluster)).result()
             client = Client(cluster, timeout=4 * _CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
-            cause = one_line(error.__cause__ or error)
+            cause = re.sub(r"^in <.*?>: ", "", one_line(error.__cause__ or error))
             raise BackendError(f"no Dask scheduler answers at {cluster!r}: {cause}") from None
         self._stack.callback(_close, client)
         return client

@@ -25,7 +25,8 @@ from .stock import Load, Stock
 from .worker import Report, Searcher, Slice, grain, is_divisible
 
 _HEAD_START = 0.4  # seconds for which a tree is searched here, heuristic and all
-_SLICE_SECONDS = 2.0
+_SLICE_SECONDS = 5.0  # up to `_SLICE_SLOTS`, and past that in proportion
+_SLICE_SLOTS = 128
 _TELL_SECONDS = 0.05  # between broadcasts
 _PATIENCE = 0.15  # seconds for which a slot may stand idle while a task waits at another worker
 _HEURISTIC_SHARE = 0.02  # of the coordinator's time, once workers have the tree
@@ -98,8 +99,8 @@ class Coordinator:
             if load.bound <= self._tree.best:
                 continue
             self._stirred = time.perf_counter()
-            # Slices start short, so that the first guesses at a piece's size are soon corrected.
-            seconds = min(_SLICE_SECONDS, 0.5 + self._stirred - self._began)
+            # Slices shrink before a time limit, so that their work still counts for the bound.
+            seconds = min(_SLICE_SECONDS * max(1, slots / _SLICE_SLOTS), 0.1 + run.seconds_left / 2)
             nodes = (run.limits.nodes - run.nodes) / slots
             number = next(self._numbers)
             self._flights[number] = Flight(load, seconds)

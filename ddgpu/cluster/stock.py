@@ -65,7 +65,7 @@ class Stock:
         is_full = sum(lot.block.nbytes for lot in self._lots) > self._memory
         lot = self._lots[-1] if is_full else max(self._lots, key=lambda lot: lot.bound)
         piece = lot.block
-        lot.bite = max(self._grain, lot.bite or -(-piece.work // (2 * slots)))
+        lot.bite = max(self._grain, lot.bite or -(-piece.work // (slots + 1)))
         if piece.work > lot.bite:
             lot.block, piece = piece.split(lot.bite)
         if piece is lot.block or not lot.block.work:
