@@ -137,7 +137,7 @@ class _Cases:
 
 
 def _with_switches(hull: Model, has_gap: Array, lower: Array, upper: Array) -> tuple[Model, Array]:
-    """The model with `lower * z <= x <= upper * z` where it can, and the columns where it cannot."""
+    """The model with rows `lower * z <= x <= upper * z`, and the columns too wide for them."""
     if not has_gap.any():
         return hull, has_gap
     least, most = tightened_bounds(hull)

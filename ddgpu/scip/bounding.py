@@ -26,7 +26,7 @@ class NodeBounds:
     def __init__(self, context: Context) -> None:
         self._context, model = context, context.problem.model
         self._options = BoundOptions(context.options.width, iterations=20)
-        self._budget = Budget(context, 0.05 + 1e-4 * len(model.c) + 5e-6 * model.A.nnz)
+        self._budget = Budget(context, 0.1 + 1e-4 * len(model.c) + 5e-6 * model.A.nnz)
         self._batch = _FIRST_BATCH
         self._bounds: dict[int, float] = {}  # by node number, until the node comes up
 

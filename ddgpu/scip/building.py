@@ -8,17 +8,17 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyscipopt
 from pyscipopt.scip import Expr, ExprCons
 
 from ..model import Model
 from ..model.arrays import Array
 
 
-def build(model: Model, check: Callable[[], None] = lambda: None) -> tuple[Any, list[Any]]:
-    """A silent SCIP with the model's columns and rows in order, less the constant; and its
-    variables. `check` is called all along, and raises to give up."""
-    scip = pyscipopt.Model()
+def build(scip: Any, model: Model, check: Callable[[], None] = lambda: None) -> list[Any]:
+    """Silence a new SCIP, and give it the columns and rows in order, but not the constant.
+
+    Returns its variables. `check` is called all along, and raises to give up.
+    """
     scip.hideOutput()
     scip.setParam("misc/catchctrlc", False)
     if model.maximize:
@@ -28,12 +28,7 @@ def build(model: Model, check: Callable[[], None] = lambda: None) -> tuple[Any, 
     if (lower > upper).any() or (model.row_lower > model.row_upper).any():
         scip.addCons(ExprCons(Expr(), lhs=1.0))
         upper = np.maximum(lower, upper)
-    kinds = np.where(model.integer, np.where((lower >= 0) & (upper <= 1), "B", "I"), "C")
-    variables = []
-    columns = (kinds, lower.clip(-1e20, 1e20), upper.clip(-1e20, 1e20), model.c)
-    for j, column in enumerate(zip(*(values.tolist() for values in columns), strict=True)):
-        check()
-        variables.append(scip.addVar(f"x{j}", *column))
+    variables = _columns(scip, model, lower.clip(-1e20, 1e20), upper.clip(-1e20, 1e20), check)
     terms = np.empty(len(variables), object)
     for j, variable in enumerate(variables):
         (terms[j],) = variable.terms
@@ -46,7 +41,30 @@ def build(model: Model, check: Callable[[], None] = lambda: None) -> tuple[Any, 
             entries = zip(terms[A.indices[first:last]], A.data[first:last].tolist(), strict=True)
             row = ExprCons(Expr(dict(entries)), lows[i], highs[i])
             scip.addCons(row, f"r{i}", dynamic=True)  # as SCIP's readers have it
-    return scip, variables
+    return variables
+
+
+def _columns(
+    scip: Any, model: Model, lower: Array, upper: Array, check: Callable[[], None]
+) -> list[Any]:
+    """Integers start as binaries and then get their bounds, as in SCIP's MPS reader. Each change
+    of type reorders SCIP's variables, and its whole search follows that order."""
+    variables, (lows, highs) = [], (lower.tolist(), upper.tolist())
+    for j, (cost, is_integer) in enumerate(zip(model.c.tolist(), model.integer, strict=True)):
+        check()
+        domain = ("B", 0.0, 1.0) if is_integer else ("C", lows[j], highs[j])
+        variables.append(scip.addVar(f"x{j}", *domain, cost))
+    for j in np.flatnonzero(model.integer).tolist():
+        check()
+        variable, low, high = variables[j], lows[j], highs[j]
+        scip.chgVarType(variable, "I")
+        if (low, high) != (0, 1):
+            scip.chgVarUb(variable, max(high, 1.0))
+            scip.chgVarLb(variable, low)
+            scip.chgVarUb(variable, high)
+        if low >= 0 and high <= 1:
+            scip.chgVarType(variable, "B")
+    return variables
 
 
 def values_of(solution: Any, variables: list[Any]) -> Array:

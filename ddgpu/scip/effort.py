@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..backends import Backend
+from ..model.arrays import Array
 from . import library
 from .problem import Problem
 
@@ -77,7 +78,7 @@ class Context:
     def cutoff(self) -> float:
         return self.problem.to_beat() if self.options.cutoff else -self.problem.sense * math.inf
 
-    def offer(self, x: object) -> bool:
+    def offer(self, x: Array) -> bool:
         is_taken = self.options.solutions and self.problem.improve(x)
         self.statistics.solutions += is_taken
         return is_taken

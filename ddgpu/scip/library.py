@@ -14,7 +14,8 @@ import pyscipopt
 
 def interrupt_lp(scip: Any) -> None:
     """End the LP that another thread is solving."""
-    _call("SCIPinterruptLP", scip, ctypes.c_uint(1))
+    if scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING:  # earlier, the LP may be half made
+        _call("SCIPinterruptLP", scip, ctypes.c_uint(1))
 
 
 def is_stopped(scip: Any) -> bool:

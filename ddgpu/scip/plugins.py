@@ -61,7 +61,7 @@ def attach(
         raise InputError("diagrams are already attached to this model")
     choose_backend(backend, threads)
     options = Options(
-        *map(bool, (bounds, solutions, cutoff, search, cuts)),  # type: ignore[arg-type]
+        bool(bounds), bool(solutions), bool(cutoff), bool(search), bool(cuts),
         whole_number("local_cuts", local_cuts, 0),
         None if size_limit is None else whole_number("size_limit", size_limit),
         whole_number("width", width), backend, threads,

@@ -25,7 +25,8 @@ _FEW_VARIABLES = 40
 class _Search:
     def __init__(self, context: Context, model: Model, may_take_gpu: bool) -> None:
         self._context, options = context, context.options
-        self.run, self._offered = Run(model, cutoff=context.cutoff()), None
+        self.run = Run(model, cutoff=context.cutoff())
+        self._offered: Array | None = None
         backend = options.backend
         if not may_take_gpu:
             backend = choose_backend(backend, options.threads)
@@ -51,8 +52,8 @@ class _Search:
             self.search.advance(
                 min(left, max(_SLICE_SECONDS, min(0.2, self.seconds / 8))), hopeful=True
             )
-            if run.x is not self._offered:
-                self._offered = run.x  # type: ignore[assignment]
+            if run.x is not None and run.x is not self._offered:
+                self._offered = run.x
                 context.offer(run.x)
             if tell:
                 tell(self.bound)
@@ -71,7 +72,7 @@ class WholeSearch:
             self._search = _Search(context, model, False)
         self._first_turn = 0.1 if context.is_packing else 0.04
         # Other than on a packing, the search begins with steps that nothing can interrupt.
-        self._wait = min(6.0, 0.5 + (model.A.nnz + len(model.c)) / 5000)
+        self._wait = min(10.0, 1.5 + (model.A.nnz + len(model.c)) / 8000)
         if context.is_packing or len(model.c) <= _FEW_VARIABLES or not context.is_adaptive:
             self._wait = 0.0
         self._is_counted = False
@@ -90,13 +91,13 @@ class WholeSearch:
     def take_turn(self) -> None:
         context, search = self._context, self._search
         others = context.scip_seconds
-        allowed = self._first_turn + (0.06 if context.is_packing else 0.03) * others
+        explorer, until = search.search.explorer, math.inf
+        allowed = self._first_turn + (0.06 if explorer.is_at_home else 0.03) * others
         is_due = allowed - search.seconds >= max(self._first_turn, 0.25 * search.seconds)
         if search.is_over or not is_due or others < self._wait:
             return
         context.statistics.searches += not search.seconds
         search.advance(allowed - search.seconds, self._tell)
-        explorer, until = search.search.explorer, math.inf
         while not search.is_over and search.seconds < until and context.seconds_left():
             # SCIP may still beat a promising search: seldom on a packing, often off a band.
             horizon = (1 + others) * (
@@ -107,7 +108,7 @@ class WholeSearch:
             search.seconds += time.perf_counter() - began
             if 0 < left <= horizon:
                 until = min(until, 2 * search.seconds + 8 * left + horizon / 8)
-            elif not explorer.is_at_home or search.seconds > _WARM_SECONDS:
+            elif not explorer.is_at_home or search.seconds > _WARM_SECONDS + others / 10:
                 break
             search.advance(max(self._first_turn, search.seconds / 2), self._tell)
         if math.isfinite(search.bound):

@@ -8,19 +8,20 @@ from __future__ import annotations
 
 import atexit
 import math
-import threading
 import time
 import weakref
 from collections.abc import Callable
 
+import numpy as np
+
 from ..backends import Backend
-from ..model import Status
+from ..model import Model, Status
 from ..search.run import Run
 from .worker import Worker
 
 _POLL_SECONDS = 0.02
 _RING_SECONDS = 0.1
-_GRACE_SECONDS = 0.08  # for SCIP's last bound, once the run has stopped
+_GRACE_SECONDS = 0.05  # for SCIP's last bound, once the run has stopped
 _EXIT_SECONDS = 0.4
 
 _workers: weakref.WeakSet[Worker] = weakref.WeakSet()
@@ -35,6 +36,7 @@ class ScipSearch:
     ) -> None:  # fmt: skip
         self.run, self._worker = run, Worker(run, hybrid, backend, threads)
         self._counted, self._rung = 0, -math.inf
+        run.prove(_box_bound(run.model))
         _workers.add(self._worker)
         weakref.finalize(self, self._worker.dismiss)
 
@@ -94,7 +96,7 @@ class ScipSearch:
     def _end(self) -> None:
         worker, until = self._worker, time.perf_counter() + _GRACE_SECONDS
         worker.interrupt()
-        while worker.thread.is_alive() and not (worker.is_done or self._is_settled()):
+        while worker.is_solving and not self._is_settled():
             if time.perf_counter() >= until:
                 break
             self._wait()
@@ -102,12 +104,19 @@ class ScipSearch:
         self._count()
 
 
+def _box_bound(model: Model) -> float:
+    """A bound for a run that stops before SCIP has one."""
+    best = np.where((model.c > 0) == model.maximize, model.upper, model.lower)
+    terms = model.c * np.where(model.c == 0, 0, best)
+    return math.fsum([*terms.tolist(), model.constant])
+
+
 @atexit.register
 def _wind_down() -> None:
     """Give SCIP a moment to leave its library before the process unloads it."""
-    until, threads = time.perf_counter() + _EXIT_SECONDS, list[threading.Thread]()
-    for worker in list(_workers):
+    until = time.perf_counter() + _EXIT_SECONDS
+    workers = [worker for worker in _workers if worker.thread.is_alive()]
+    for worker in workers:
         worker.dismiss()
-        threads.append(worker.thread)
-    for thread in filter(threading.Thread.is_alive, threads):
-        thread.join(max(0.0, until - time.perf_counter()))
+    for worker in workers:
+        worker.is_idle.wait(max(0.0, until - time.perf_counter()))

@@ -10,10 +10,12 @@ from __future__ import annotations
 
 import math
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT, Eventhdlr, Heur
 
 from ..backends import Backend
@@ -29,6 +31,7 @@ from .problem import Problem
 from .scaling import Scaled, improving
 
 _BELL = "heuristics/ddgpu_bell/freq"
+_MANY_VARIABLES = 10_000
 _TIGHT = {"numerics/feastol": 1e-9, "numerics/epsilon": 1e-11, "numerics/sumepsilon": 1e-9}
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {},
@@ -49,9 +52,11 @@ class Worker:
         self.error: BaseException | None = None
         self.is_done = self.is_paused = False
         self.news, self.may_go = threading.Event(), threading.Event()
+        self.is_idle = threading.Event()  # SCIP's library is not in use
         self.thread = threading.Thread(target=self._work, name="ddgpu-scip", daemon=True)
         self._lock = threading.RLock()  # held to touch the run, or SCIP from another thread
         self._scip: Any = None
+        self._spent: list[Any] = []  # every SCIP not yet freed
         self._is_dismissed = self._is_interrupted = False
         self._has_objective = True
         self._known: Array | None = None  # the run's incumbent, when SCIP last had it
@@ -60,6 +65,10 @@ class Worker:
         with self._lock:
             if self._scip is not None:
                 self._scip.setIntParam(_BELL, 1)
+
+    @property
+    def is_solving(self) -> bool:
+        return self._scip is not None
 
     @property
     def lacks_incumbent(self) -> bool:
@@ -90,7 +99,6 @@ class Worker:
             raise _Dismissed
 
     def _work(self) -> None:
-        self._spent: list[Any] = []
         try:
             self._solve()
         except _Dismissed:
@@ -100,13 +108,19 @@ class Worker:
         with self._lock:
             self._scip, self.is_done = None, True
         self.news.set()
+        if len(self._run.model.c) > _MANY_VARIABLES:
+            # Freeing them holds the GIL, which the owner needs to return, and perhaps to exit.
+            self.is_idle.set()
+            time.sleep(1.0)
+            self.is_idle.clear()
         self._free()
+        self.is_idle.set()
 
     def _free(self) -> None:
         while self._spent:
             scip = self._spent.pop()
             library.free_problem(scip)
-            if hasattr(scip, "free"):
+            if hasattr(scip, "free"):  # older releases leave it to the collector
                 scip.free()
 
     def _solve(self) -> None:
@@ -158,8 +172,8 @@ class Worker:
         self._free()
         self._check()
         self._model, self._scaled = model, Scaled(model, careful)
-        scip, self._variables = build(self._scaled.model, self._check)
-        self._spent.append(scip)
+        self._spent.append(scip := pyscipopt.Model())
+        self._variables = build(scip, self._scaled.model, self._check)
         self._nodes_before, self._known, self._is_feasible = self.nodes, None, False
         scip.setParams(settings)
         if run.limits.nodes < math.inf:

@@ -1,6 +1,7 @@
 """Models on which SCIP has to branch, and SCIP set up so that it does."""
 
 import numpy as np
+import pyscipopt
 from pyscipopt import SCIP_PARAMSETTING
 
 from ddgpu.formulations.cliques import clique_model
@@ -44,7 +45,7 @@ def branching_model(seed, kind):
 
 def scip_of(model, weak=True):
     """Presolve, dual reductions and symmetry stay on. If `weak`, cuts and heuristics go."""
-    scip, variables = build(model)
+    variables = build(scip := pyscipopt.Model(), model)
     scip.addObjoffset(model.constant)
     if weak:
         scip.setHeuristics(SCIP_PARAMSETTING.OFF)

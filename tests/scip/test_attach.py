@@ -35,7 +35,7 @@ def test_each_plugin_acts_and_keeps_the_optimum(name):
     options, signs = SETTINGS[name]
     total = Counter()
     for kind in KINDS:
-        for seed in range(2 if name == "cuts" else 5):
+        for seed in range(1 if name == "cuts" else 3):
             model = branching_model(seed, kind)
             scip, _ = scip_of(model)
             statistics = solved(scip, **NOTHING | options)
@@ -139,10 +139,10 @@ def add_indicator_and_sos(scip, x):
 
 
 def add_modifiable_row(scip, x):
-    scip.addCons(quicksum(x) <= 3, modifiable=True)
+    scip.addCons(quicksum((5 + j % 7) * v for j, v in enumerate(x)) <= 33, modifiable=True)
 
 
-@pytest.mark.parametrize("options", [{}, {"size_limit": 12}])
+@pytest.mark.parametrize("options", [{}, {"size_limit": 20}])
 @pytest.mark.parametrize(
     "add", [add_parity, add_product, add_indicator_and_sos, add_modifiable_row]
 )

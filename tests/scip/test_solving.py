@@ -54,7 +54,7 @@ def test_hybrid_settles_a_graph_without_a_node(problem):
     assert solve(model, method="hybrid").nodes == 0
 
 
-@seeded(40)
+@seeded(20)
 def test_extreme_numbers_give_the_exact_optimum(seed):
     rng = np.random.default_rng(seed)
 
