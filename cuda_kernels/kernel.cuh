@@ -53,13 +53,13 @@ DEVICE u64 mix(u64 word) {
   return (word ^ (word >> 29)) * 0xbf58476d1ce4e5b9ULL;
 }
 
-// A parameter that picks a specialisation; the case `most` must be right for every value. All cases
+// A parameter that picks a specialisation; unless it is a flag, `most` suits every value. All cases
 // in one GPU function take minutes to compile, so the cuda backend compiles the one that it launches,
 // and nvcc on its own takes the general one.
 #ifdef ONE_CASE
 #define CASE(parameter, least, most) CASE_##parameter
-#elif defined(__CUDACC__)
-#define CASE(parameter, least, most) (most)
+#elif defined(__NVCC__)
+#define CASE(parameter, least, most) ((most) > 1 ? (most) : (parameter))
 #else
 #define CASE(parameter, least, most) (parameter)
 #endif

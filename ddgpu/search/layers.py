@@ -205,8 +205,12 @@ class Layers(Brancher):
         count = len(value)
         if not (self._tactics.dominance and count > 16 and self._dominance.is_due()):
             return None
-        pairs = _DOMINANCE_PAIRS >> (5 if self.backend.name == "numpy" else 0)
-        reach = max(64, pairs // count) if self._formulation.bit_words else 32
+        # One word of bits is compared by vector instructions; longer states cost far more.
+        words, bit_words = self._formulation.words, self._formulation.bit_words
+        cost = (words**2 if words == bit_words else 32) * (
+            32 if self.backend.name == "numpy" else 1
+        )
+        reach = max(32, _DOMINANCE_PAIRS // (cost * count) if bit_words else 0)
         order, flags = self._formulation.dominated(states, value, reach)
         keep = order[~flags]
         self._dominance.note(len(keep) < 0.98 * count)

@@ -165,7 +165,8 @@ def _search_whole(explorer: Explorer, goal: Goal, packing: Packing) -> Steps:
                 if not rival.stack:
                     return
                 rival_nodes, rival_gap = _prospects(rival)
-            if (4 * rival_nodes < nodes and rival_gap < gap) or 2 * rival_gap < gap:
+            is_smaller = 16 * rival_nodes < nodes < math.inf and rival_gap < 2 * gap
+            if is_smaller or 3 * rival_gap < gap:
                 tree, nodes, gap = rival, rival_nodes, rival_gap
     yield from explorer.explore(tree, goal)
 

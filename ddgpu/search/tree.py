@@ -111,7 +111,7 @@ class Tree:
         self.nodes = self.heuristic_nodes = 0
         self._heuristic = brancher.heuristic(self) if blocks is None else iter(())
         self._shrink, self._seconds, self._latest_seconds = 0, 0.0, 0.0
-        self.pace: float = _SAMPLE_WORK  # work that a step can do and still heed limits in time
+        self.pace: float = 32  # work that a step can do and still heed limits in time
         self._held = [0]  # bytes in the first k blocks; a step changes only the top two
         if blocks is None:
             self.take(brancher.root())
