@@ -38,7 +38,24 @@ class Trail:
     parent: Trail | None
     origin: Array
     fan: int
-    nbytes: int  # with all parents
+    nbytes: int  # with all parents, since the last pruning
+
+    def pruned(self, xp: Any) -> Trail:
+        """The same paths, without the earlier nodes that none of them passes."""
+        trail, origin, steps = self, self.origin, []
+        while trail.parent is not None:
+            node, is_live = origin // trail.fan, xp.zeros(len(trail.parent.origin), bool)
+            is_live[node] = True
+            live = xp.flatnonzero(is_live)
+            renumbered = (
+                xp.searchsorted(live, node.astype(np.int64)) * trail.fan + origin % trail.fan
+            )
+            steps.append((renumbered.astype(np.int32), trail.fan))
+            trail, origin = trail.parent, trail.parent.origin[live]
+        trail = Trail(None, origin, 1, 0)
+        for origin, fan in reversed(steps):
+            trail = Trail(trail, origin, fan, 0)
+        return trail
 
     def offsets(self, node: Array, xp: Any) -> Array:
         trail, columns = self, []
@@ -179,6 +196,8 @@ class Layers(Brancher):
             )
         source = source + block.first * block.fan if block.first else source
         trail = Trail(block.trail, source, block.fan, block.trail.nbytes + source.nbytes)
+        if trail.nbytes > self._memory / 2:
+            trail = trail.pruned(xp)
         return self._outcome(
             nodes, Nodes(states, value, most, trail, block.depth + 1, fan, 0, len(value), xp)
         )

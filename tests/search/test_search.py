@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ddgpu.model import GraphModel, Model
-from ddgpu.search import layers, long_arcs, packings
+from ddgpu.search import explorer, layers, long_arcs, packings
 from ddgpu.search.run import Run
 from ddgpu.search.search import DiagramSearch
 from ddgpu.search.tactics import Tactics
@@ -26,6 +26,7 @@ def searched(model, backend, expected, tactics=None):
 def small_blocks(monkeypatch):
     monkeypatch.setattr(long_arcs.LongArcs, "block_work", lambda *_: 23)
     monkeypatch.setattr(layers.Layers, "block_work", lambda *_: 40)
+    monkeypatch.setattr(explorer, "_STACK_BYTES", 200)  # so that trails are pruned
     monkeypatch.setattr(layers, "_RELAXED_SAMPLE", 2)
     monkeypatch.setattr(layers, "_RELAXED_WIDTH", 2)
 
