@@ -25,9 +25,10 @@ struct Walker {
 
 // A thread owns a walker, for the steps first_step:last_step. A step adds the item that gains most
 // once its conflicts are dropped (now and then any item), and drops the least profitable items of
-// rows that overflow. Dropped items are barred for a while. gain[walker, item] is an item's profit
-// less that of its chosen conflicts; members[row, word] are a row's items; value[walker] is the
-// current and the best value, and chosen[walker] the two sets.
+// rows that overflow. Dropped items are barred for a while. Ties go, in turns, to any item and to
+// the one free the longest, which crosses wide plateaus. gain[walker, item] is an item's profit less
+// that of its chosen conflicts; members[row, word] are a row's items; value[walker] is the current
+// and the best value, and chosen[walker] the two sets.
 KERNEL(walk_packing,
        (i64, items)(i64, words)(i64, rows)(const u64*, conflicts)(const i64*, profit)
        (const i64*, first_use)(const i64*, use_row)(const i64*, use_size)(const u64*, members)
@@ -43,7 +44,10 @@ KERNEL(walk_packing,
       i64 most = -NEVER;
       for (i64 u = 0; u < items; ++u) most = larger(most, at.gain[u] - (at.barred[u] > step ? NEVER : 0));
       if (most < -NEVER / 2) continue;
-      while (at.barred[v] > step || at.gain[v] != most) v = v + 1 < items ? v + 1 : 0;
+      i64 free_since = step;
+      if (step / (2 * items) % 2)
+        for (i64 u = 0; u < items; ++u) free_since = smaller(free_since, at.gain[u] == most ? at.barred[u] : NEVER);
+      while (at.barred[v] > free_since || at.gain[v] != most) v = v + 1 < items ? v + 1 : 0;
     }
     if (at.barred[v] == NEVER) continue;
     const i64 until = step + 3 + (dice >> 8 & 255) % 10;

@@ -285,9 +285,10 @@ class Layers(Brancher):
                 yield Outcome(nodes) if beam.x is None else Outcome(nodes, None, beam.best, beam.x)
             width *= 8
 
-    def heuristic_share(self, nodes: int) -> float:
+    def is_heuristic_due(self, tree: Tree) -> bool:
         """Wider ones pay only once the layers are wide, and likely to overflow."""
-        return (not self._is_patient) + max(0, nodes - 4096 * len(self._fans)) / 4
+        share = (not self._is_patient) + max(0, tree.nodes - 4096 * len(self._fans)) / 4
+        return tree.heuristic_nodes < share
 
 
 class _Patience:

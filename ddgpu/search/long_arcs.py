@@ -195,11 +195,13 @@ class LongArcs(Brancher):
             x = self._solution(chosen[best, 1]) if values[best] > tree.best else None
             yield Outcome(steps * (8 if backend.name == "numpy" else 1), None, int(values[best]), x)
 
-    def heuristic_share(self, nodes: int) -> float:
+    def is_heuristic_due(self, tree: Tree) -> bool:
+        """A short walk comes first. A search that lasts shares its time, ever less freely."""
         n = len(self._order)
-        return self._tactics.heuristics * (
-            8 * n * (n > 24) + min(nodes / 10, 60 * math.sqrt(nodes))
-        )
+        steps = 8 * n * (n > 24) + min(tree.nodes / 10, 60 * math.sqrt(tree.nodes))
+        seconds = min((tree.seconds - 0.03) / 3, math.sqrt(tree.seconds) / 12)
+        is_due = tree.heuristic_nodes < steps or tree.heuristic_seconds < seconds
+        return self._tactics.heuristics and is_due
 
     def _solution(self, chosen: Array) -> Array:
         x = np.zeros(len(self._order), bool)

@@ -94,9 +94,9 @@ class Brancher(ABC):
         """Short pieces of a search for good solutions, which need prove nothing."""
         return iter(())
 
-    def heuristic_share(self, nodes: int) -> float:
-        """How many nodes the heuristic may have had by the time the search has had this many."""
-        return 0
+    def is_heuristic_due(self, tree: Tree) -> bool:
+        """Whether it has had less than its share of the tree's nodes or seconds."""
+        return False
 
 
 class Tree:
@@ -110,7 +110,8 @@ class Tree:
         self.elsewhere = -math.inf  # a bound on the blocks that were lent out
         self.nodes = self.heuristic_nodes = 0
         self._heuristic = brancher.heuristic(self) if blocks is None else iter(())
-        self._shrink, self._seconds, self._latest_seconds = 0, 0.0, 0.0
+        self.seconds = self.heuristic_seconds = 0.0
+        self._shrink, self._latest_seconds = 0, 0.0
         self.pace: float = 32  # work that a step can do and still heed limits in time
         self._held = [0]  # bytes in the first k blocks; a step changes only the top two
         if blocks is None:
@@ -137,14 +138,16 @@ class Tree:
 
     def seek(self) -> bool:
         """Give the heuristic a turn if it is due one. True if it took it."""
-        if self.heuristic_nodes >= self.brancher.heuristic_share(self.nodes):
+        if not self.brancher.is_heuristic_due(self):
             return False
+        started = time.perf_counter()
         try:
             outcome = next(self._heuristic, None)
         except MemoryError:
             outcome = None
         if outcome:
             self.heuristic_nodes += outcome.nodes
+            self.heuristic_seconds += time.perf_counter() - started
             self.take(outcome)
         return outcome is not None
 
@@ -168,7 +171,7 @@ class Tree:
                 raise
             self._shrink += 1
         self._latest_seconds = time.perf_counter() - started
-        self._seconds += self._latest_seconds
+        self.seconds += self._latest_seconds
         pace = (self.nodes - nodes) * _STEP_SECONDS / max(self._latest_seconds, 1e-6)
         is_slow = self._latest_seconds > 2 * _STEP_SECONDS
         self.pace = max(pace, self.pace / 4 if is_slow else self.pace, 8)
@@ -195,7 +198,8 @@ class Tree:
 
         A tree too deep to sample in a moment counts as endless.
         """
-        total, deadline = 0.0, time.perf_counter() + _SAMPLE_SECONDS + self._seconds / 10
+        allowed = _SAMPLE_SECONDS * (4 if self.brancher.backend.name == "numpy" else 1)
+        total, deadline = 0.0, time.perf_counter() + allowed + self.seconds / 10
         work = int(min(_SAMPLE_WORK, self.brancher.block_work(0), self.pace))
         for block in self.stack[:3]:
             factor = 1.0
@@ -214,4 +218,4 @@ class Tree:
     def seconds_left(self) -> float:
         if len(self.stack) == 1 and (steps := self.brancher.steps_left(self.stack[0])):
             return steps * self._latest_seconds
-        return self.nodes_left() * self._seconds / self.nodes if self.nodes else 0.0
+        return self.nodes_left() * self.seconds / self.nodes if self.nodes else 0.0

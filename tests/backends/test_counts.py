@@ -70,7 +70,7 @@ def search_steps(monkeypatch, brancher, model):
 
 
 def test_a_step_by_long_arcs_is_one_launch(monkeypatch):
-    monkeypatch.setattr(LongArcs, "heuristic_share", lambda *_: 0)
+    monkeypatch.setattr(LongArcs, "is_heuristic_due", lambda *_: False)
     plain, improving = map(most, search_steps(monkeypatch, LongArcs, graph_with_knapsacks(60, 0.3)))
     assert plain.launches == 1 and plain.sorts <= 1 and plain.operations <= 14
     assert plain.waits <= 2 and plain.bytes_to_host <= 24 and plain.bytes_to_device == 0

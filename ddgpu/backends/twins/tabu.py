@@ -33,6 +33,8 @@ def walk_packing(
             v = (dice >> 32) % items
             if (dice >> 16) % 200:
                 score = np.where(barred[i] > step, -_NEVER, gain[i])
+                if step // (2 * items) % 2:
+                    score = np.where(score == score.max(), -barred[i], -_NEVER)
                 v = (v + int(np.concatenate([score[v:], score[:v]]).argmax())) % items
                 if barred[i, v] > step:
                     continue
