@@ -45,12 +45,15 @@ def test_solve_prints_one_json_object_and_writes_the_solution(capsys, tmp_path):
     }
 
 
-def test_what_is_unknown_or_infinite_is_null(capsys):
+@pytest.mark.parametrize(("bounds", "bound"), [("", None), ("x <= 4", 4)])
+def test_what_is_unknown_or_infinite_is_null(capsys, tmp_path, bounds, bound):
+    path = tmp_path / "model.lp"
+    path.write_text(f"Maximize\n x\nSubject To\n x + y <= 3\nBounds\n {bounds}\nEnd\n")
     answer = json.loads(
-        run(capsys, "solve", EXAMPLE, "--json", "--time-limit", 0, "--method", "scip")[1]
+        run(capsys, "solve", path, "--json", "--time-limit", 0, "--method", "scip")[1]
     )
-    assert answer["status"] == "time_limit"
-    assert answer["objective"] is answer["bound"] is answer["gap"] is answer["solution"] is None
+    assert (answer["status"], answer["bound"]) == ("time_limit", bound)
+    assert answer["objective"] is answer["gap"] is answer["solution"] is None
 
 
 @pytest.mark.parametrize(
