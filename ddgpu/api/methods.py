@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..backends import Backend, choose_backend
-from ..model import UnsupportedError
+from ..model import GraphModel, Model, UnsupportedError
 from ..search.explorer import Steps
 from ..search.run import Run
 from ..search.search import DiagramSearch
@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 
 METHODS = ("auto", "dd", "hybrid", "scip")
 
-_FIRST_SECONDS = 0.2  # that diagrams get before anything is decided
-_LEAST_SECONDS = 0.15  # a shorter turn is not worth building SCIP's model
+_STEP_SECONDS = 0.05
+_FIRST_SECONDS = {True: 0.45, False: 0.1}  # that diagrams get, at home or not, before SCIP does
 _SLICE_SECONDS = 2.0  # SCIP's first turn; later ones double
 _RACE_SECONDS = 60.0  # a shorter search is better served by every core
 _NEAR_GAP = 0.1
+_IN_REACH = 100  # times the run so far; diagrams expected to end within that get equal turns
 
 
 class Choice(NamedTuple):
@@ -78,22 +79,26 @@ def _auto(setup: Setup) -> Choice:
         setup.scip().advance()
         return setup.choice("scip", str(error))
     explorer, scip, scip_seconds = search.explorer, None, 0.0
+    estimate, least = math.inf, _least_turn(run.model)
 
     def is_over() -> bool:
         return run.is_closed or run.is_unbounded or run.stopped is not None
 
-    search.advance(_FIRST_SECONDS / 4, hopeful=True)
+    search.advance(_STEP_SECONDS, hopeful=True)
     while not is_over() and not explorer.doubt:
+        if run.seconds < _FIRST_SECONDS[explorer.is_at_home]:
+            search.advance(_STEP_SECONDS, hopeful=True)  # the incumbent has not settled
+            continue
         expected = explorer.seconds_left() if explorer.is_at_home else math.inf
-        if run.seconds < _FIRST_SECONDS * (1 if explorer.is_at_home else 0.5):
-            expected = 0.0  # the incumbent, and with it the estimate, has not settled
+        if scip and expected:  # one unlucky sample must not hand the run over
+            expected = estimate = min(expected, 2 * estimate)
         is_near = scip is not None and run.progress().gap < _NEAR_GAP
         owed = expected * (1 / 2 if is_near else 1 / 8) - scip_seconds
-        if owed < _LEAST_SECONDS:
-            search.advance(_FIRST_SECONDS / 4 + min(expected, run.seconds), hopeful=True)
+        if owed < least:
+            search.advance(_STEP_SECONDS + min(expected, run.seconds), hopeful=True)
             continue
         why = _expectation(expected) if explorer.is_at_home else "diagrams did not finish at once"
-        scip = scip or setup.scip()
+        scip, estimate = scip or setup.scip(), expected
         if setup.threads > 1 and expected > _RACE_SECONDS:
             explorer.leave_a_core()
             scip.advance_beside(lambda: search.advance(0.02))
@@ -105,11 +110,20 @@ def _auto(setup: Setup) -> Choice:
         scip_seconds += run.seconds - started
         if is_over():
             return setup.choice("scip", why, search)
-        search.advance((run.seconds - started) / 16, hopeful=True)
+        share = 1 if expected < _IN_REACH * run.seconds else 1 / 16
+        search.advance(share * (run.seconds - started), hopeful=True)
     if not is_over():
         (scip or setup.scip()).advance()
         return setup.choice("scip", explorer.doubt, search)
     return setup.choice("dd", explorer.style or "no search was needed", search)
+
+
+def _least_turn(model: Model) -> float:
+    """Roughly the seconds that SCIP takes to start, or to come to its next pause."""
+    if not isinstance(model, GraphModel):
+        return 0.15 + 1e-5 * model.A.nnz
+    pairs = model.adjacency.nnz
+    return 0.15 + 5e-6 * (len(model.c) ** 2 - pairs if model.problem == "clique" else pairs)
 
 
 def _expectation(seconds: float) -> str:
