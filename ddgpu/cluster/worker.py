@@ -88,6 +88,7 @@ class Searcher:
     def __call__(self, envoy: Any, task: Slice) -> Report:
         started, backend = time.perf_counter(), self._loaded.backend
         envoy.post(Report(task.number, 0.0, 0, -math.inf, None))
+        envoy.best = max(envoy.best, task.best)  # a worker that came late missed the broadcasts
         value, x, posted, is_new, seconds = -math.inf, None, 0.0, False, 0.0
         with backend.active():
             tree = Tree(self._loaded, task.best, [b.moved(None, backend) for b in task.blocks])
