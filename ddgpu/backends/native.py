@@ -53,6 +53,8 @@ class NativeBackend(Backend):
     ) -> Partition:
         states, value, exact_value, first = candidates
         count, diagrams = len(value), len(first) - 1
+        if count >> 31:
+            raise MemoryError("the native backend takes fewer than 2^31 candidates in a layer")
         target, members = np.empty((2, count), np.int64)
         nodes, narrowed = np.empty(diagrams, np.int64), np.empty(diagrams, bool)
         flags = (_NO_FLAGS, 0) if exempt is None else (exempt, 1)

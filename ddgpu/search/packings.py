@@ -133,6 +133,7 @@ def _search_connected(
         if slots.bits <= min(64, n // 4, 16 + 4 * edges.nnz / n):
             yield from search_layers(explorer, goal, program, WHOLE, slots)
             return
+        yield
     yield from _search_whole(explorer, goal, Packing.of_graph(profit, edges))
 
 
@@ -151,7 +152,10 @@ def _edge_program(profit: Array, edges: sparse.csr_array) -> Program:
 def _search_whole(explorer: Explorer, goal: Goal, packing: Packing) -> Steps:
     n = len(packing.profit)
     explorer.style = "long arcs under a clique cover"
-    tree = explorer.plant(LongArcs(packing, explorer.tactics), goal)
+    yield
+    brancher = LongArcs(packing, explorer.tactics)
+    yield
+    tree = explorer.plant(brancher, goal)
     yield from explorer.explore(tree, goal, _NODES_BEFORE_RIVALS * (4 / max(4, n / 64)) ** 2)
     if tree.stack and n <= _RIVAL_ITEMS:
         nodes, gap = _prospects(tree)
