@@ -51,7 +51,8 @@ class Trail:
                 xp.searchsorted(live, node.astype(np.int64)) * trail.fan + origin % trail.fan
             )
             steps.append((renumbered.astype(np.int32), trail.fan))
-            trail, origin = trail.parent, trail.parent.origin[live]
+            trail = trail.parent
+            origin = trail.origin[live]
         trail = Trail(None, origin, 1, 0)
         for origin, fan in reversed(steps):
             trail = Trail(trail, origin, fan, 0)
