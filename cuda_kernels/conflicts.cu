@@ -7,6 +7,9 @@
 // Its entries are first_entry[r]:first_entry[r + 1], largest first.
 #include "kernel.cuh"
 
+// Clamping every row of every candidate only unites states, so it is left out past this size.
+#define CLAMPED_ENTRIES 16384
+
 struct LiteralRows {
   const i64 *first_entry, *literal, *size;
   i64 half;
@@ -170,7 +173,8 @@ KERNEL(expand_conflicts,
       u64 lost = 0;
       for (i64 w = 0; w < half; ++w)
         lost |= open[w] & ((parent[w] ^ state[w]) | (parent[half + w] ^ state[half + w]));
-      for (i64 r = 0; lost && holds && r < rows; ++r) generic.clamp(state, r);
+      if (lost && holds && first_entry[rows] <= CLAMPED_ENTRIES)
+        for (i64 r = 0; r < rows; ++r) generic.clamp(state, r);
     }
     if (!holds) continue;
     gain[c] = value ? weight[j] : 0;

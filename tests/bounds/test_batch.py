@@ -143,3 +143,14 @@ def test_bad_arguments_are_named(changes, cause):
     model = ddgpu.Model.from_arrays([1, 2, 3], [[1, 1, 1]], None, 1, 0, 1)
     with pytest.raises(ddgpu.InputError, match=cause):
         ddgpu.bound_batch(model, **{"lower": [[0] * 3], "upper": [[1] * 3], **changes})
+
+
+def test_rows_too_many_to_clamp_are_still_enforced(backend):
+    rng = np.random.default_rng(0)
+    A = rng.integers(5, 10, (1700, 10))
+    model = ddgpu.Model.from_arrays(rng.integers(1, 9, 10), A, -np.inf, 36, 0, 1, maximize=True)
+    found = ddgpu.bound_batch(
+        model, [model.lower], [model.upper], width=1024, substructure="conflict", backend=backend,
+        lagrangian=False,
+    )  # fmt: skip
+    assert found.dual[0] == found.primal[0] == optimum(model)

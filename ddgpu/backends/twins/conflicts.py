@@ -11,6 +11,7 @@ from ...model.arrays import Array, reduce_segments, spans
 from ...model.bits import bit, pack, unpack
 
 __all__ = ["choose_variables", "conflict_roots", "expand_conflicts"]
+_CLAMPED_ENTRIES = 16384
 
 
 def _has(states: Array, node: Array, literal: Array) -> Array:
@@ -124,7 +125,8 @@ def expand_conflicts(
                 now = (turn == k) & holds[owner]
                 holds[owner[now]] = generic.propagate(child, owner[now], use_row[entry[now]])
             lost = (states[node, : 2 * half] ^ child[:, : 2 * half]) & left
-            generic.clamp(child, np.flatnonzero(holds & lost.any(axis=1)))
+            if first_entry[rows] <= _CLAMPED_ENTRIES:
+                generic.clamp(child, np.flatnonzero(holds & lost.any(axis=1)))
         candidate = 2 * node + value
         new_states[candidate] = child
         gain[candidate] = np.where(holds, weight[j] if value else 0.0, -np.inf)
