@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -33,6 +33,7 @@ class BoundOptions:
     propagation: bool = True
     lagrangian: bool | str = True
     iterations: int = _ITERATIONS
+    watch: Callable[..., None] | None = None  # is called at each layer and iteration, and may raise
 
     def __post_init__(self) -> None:
         whole_number("width", self.width)
@@ -153,9 +154,8 @@ class Batch:
         formulation = relaxation.structure.formulate(
             *(b[:, inside].astype(np.int64) for b in (lower, upper))
         )
-        self.compiled: Compiled = compile_batch(
-            formulation, Recipe(options.width, True, dualises or keeps_arcs), pruning
-        )
+        recipe = Recipe(options.width, True, dualises or keeps_arcs)
+        self.compiled: Compiled = compile_batch(formulation, recipe, pruning, watch=options.watch)
         longest = backend.get(self.compiled.longest())
         self._dual = longest + np.where(longest > -math.inf, outside, 0)
         value, path = map(backend.get, self.compiled.best_exact())
@@ -183,6 +183,8 @@ class Batch:
         rows, floor = relaxation.dualised, relaxation.floor(self._lower, self._upper)
 
         def offer(iterate: Iterate) -> Array:
+            if options.watch:
+                options.watch()
             meets = backend.get(iterate.meets_rows)
             if meets.any():
                 self._consider(backend.get(iterate.x), meets)

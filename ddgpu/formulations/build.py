@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,24 @@ def build_diagram(
         graph = as_graph(compiled, bool(long_arcs))
     source = None if isinstance(model, DynamicProgram) else model
     return Diagram(graph, "exact" if is_exact else kind, source, bool(model.maximize))
+
+
+def watched_diagram(
+    model: Model, width: int, backend: str | Backend, watch: Callable[[], None]
+) -> Diagram:
+    """A relaxed diagram, for a caller whose `watch` may raise before any layer."""
+    engine, program = choose_backend(backend), whole_program(model)[0]
+    with engine.active():
+        structure = find_structure(engine, program, for_display=True)
+        batch = structure.formulate(program.domains.low[None], program.domains.high[None])
+        meter = _Meter(batch, None)
+
+        def both(nodes: int) -> None:
+            meter(nodes)
+            watch()
+
+        graph = as_graph(compile_batch(batch, Recipe(width, True, True), watch=both), False)
+    return Diagram(graph, "relaxed", model, model.maximize)
 
 
 class _Meter:

@@ -25,7 +25,6 @@ _LOWER = 0  # SCIP_BOUNDTYPE_LOWER
 class NodeBounds:
     def __init__(self, context: Context) -> None:
         self._context, model = context, context.problem.model
-        self._options = BoundOptions(context.options.width, iterations=20)
         self._budget = Budget(context, 0.1 + 1e-4 * len(model.c) + 5e-6 * model.A.nnz)
         self._batch = _FIRST_BATCH
         self._bounds: dict[int, float] = {}  # by node number, until the node comes up
@@ -59,8 +58,9 @@ class NodeBounds:
         small = np.flatnonzero(problem.size(lower, upper) <= limit)
         numbers = np.array([other.getNumber() for other in nodes])[small]
         cutoffs = np.full(len(small), context.cutoff())
+        recipe = BoundOptions(options.width, iterations=20, watch=context.watch())
         found = bound_nodes(
-            problem.model, lower[small], upper[small], cutoffs, self._options, options.backend,
+            problem.model, lower[small], upper[small], cutoffs, recipe, options.backend,
             options.threads,
         )  # fmt: skip
         best = np.argmax(problem.sense * found.primal)

@@ -13,7 +13,7 @@ from pyscipopt import SCIP_RESULT
 
 from ..cuts import target_cut
 from ..diagrams.diagram import Diagram
-from ..formulations.build import build_diagram
+from ..formulations.build import watched_diagram
 from ..formulations.program import tightened_bounds
 from ..model import Model
 from .effort import Budget, Context
@@ -68,7 +68,7 @@ class Cuts:
             lower=np.maximum(lower[columns], self._part.lower),
             upper=np.minimum(upper[columns], self._part.upper),
         )
-        return build_diagram(part, width=options.width, backend=options.backend)
+        return watched_diagram(part, options.width, options.backend, self._context.watch())
 
     def _cut(self, separator: Any, diagram: Diagram, is_local: bool) -> int:
         context, scip = self._context, self._context.scip

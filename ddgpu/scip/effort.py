@@ -14,6 +14,11 @@ from .problem import Problem
 
 _SHARES = 0.004, 0.025  # of SCIP's own time, for one technique that fails and one that works
 _SAVINGS_SECONDS = 2.0
+_TURN_SECONDS, _TURN_SHARE = 1.0, 0.02  # the most that one batch or diagram may take
+
+
+class TooSlow(Exception):
+    """A technique has overrun its turn, or SCIP's limit."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,17 @@ class Context:
         if library.is_stopped(self.scip):
             return 0.0
         return max(0.0, self.scip.getParam("limits/time") - self.scip.getSolvingTime())
+
+    def watch(self) -> Callable[..., None]:
+        """For a turn that begins now: a function that raises `TooSlow` once it has to end."""
+        allowed = _TURN_SECONDS + _TURN_SHARE * self.scip_seconds if self.is_adaptive else math.inf
+        until = time.perf_counter() + allowed
+
+        def watch(*_: object) -> None:
+            if not self.seconds_left() or time.perf_counter() > until:
+                raise TooSlow
+
+        return watch
 
     def node_seconds(self) -> float:
         """Roughly what SCIP spends on a node. The root does not count as one of many."""

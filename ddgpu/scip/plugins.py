@@ -15,7 +15,7 @@ from ..backends import Backend, choose_backend
 from ..model import InputError, UnsupportedError
 from ..model.arrays import whole_number
 from . import raising
-from .effort import Attachment, Context, Options
+from .effort import Attachment, Context, Options, TooSlow
 from .problem import Problem, obstacle
 from .searching import NodeSearch, WholeSearch
 
@@ -184,7 +184,7 @@ class Plugins:
         try:
             if bounds and bounds.is_due(node) and context.seconds_left():
                 bounds.bound_batch(node, *context.problem.local_box())
-        except (UnsupportedError, MemoryError):
+        except (UnsupportedError, MemoryError, TooSlow):
             self._bounds = None
         if bounds and bounds.prunes(node):
             return SCIP_RESULT.CUTOFF
@@ -200,7 +200,7 @@ class Plugins:
         try:
             if self._enters_tree(context) and self._cuts:
                 return self._cuts.separate(separator)
-        except (UnsupportedError, MemoryError):
+        except (UnsupportedError, MemoryError, TooSlow):
             self._cuts = None
         return SCIP_RESULT.DIDNOTRUN
 

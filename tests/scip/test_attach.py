@@ -7,8 +7,9 @@ import pytest
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, quicksum
 
 from ddgpu import InputError
+from ddgpu.diagrams import compiler
 from ddgpu.formulations.cliques import clique_model
-from ddgpu.scip import attach, bounding, cutting, effort, searching
+from ddgpu.scip import attach, bounding, cutting, effort, plugins, searching
 from tests.scip.support import KINDS, branching_model, hard_model, scip_of
 from tests.support import milp_optimum, optimum, random_graph, random_model
 
@@ -230,6 +231,32 @@ def test_scips_time_limit_ends_the_diagram_search():
     scip, _ = scip_of(clique_model(random_graph(np.random.default_rng(0), 300, 0.1)))
     scip.setParam("limits/time", 0.2)
     assert solved(scip).searches_finished == 0 and scip.getStatus() == "timelimit"
+
+
+@pytest.mark.parametrize("technique", ["bounds", "cuts"])
+def test_scips_time_limit_ends_a_diagram_between_layers(technique, monkeypatch):
+    scip, _ = scip_of(clique_model(random_graph(np.random.default_rng(0), 60, 0.3)))
+    layers, evaluate = [], compiler.evaluate
+
+    def use_up_the_time(*arguments):
+        layers.append(scip.setParam("limits/time", 0))
+        return evaluate(*arguments)
+
+    monkeypatch.setattr(compiler, "evaluate", use_up_the_time)
+    solved(scip, **NOTHING | {technique: True}, size_limit=99)
+    assert len(layers) == 1 and scip.getStatus() == "timelimit"
+
+
+def test_bounds_that_overrun_their_turn_are_given_up(monkeypatch):
+    monkeypatch.setattr(plugins, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(effort.Budget, "begin", lambda _: True)
+    model, batches = branching_model(0, KINDS[0]), []
+    for seconds in (60, -60):
+        monkeypatch.setattr(effort, "_TURN_SECONDS", seconds)
+        scip, _ = scip_of(model)
+        batches.append(solved(scip, **NOTHING | {"bounds": True}).batches)
+        assert scip.getObjVal() == pytest.approx(milp_optimum(model))
+    assert batches[0] > 0 == batches[1]
 
 
 def test_a_technique_that_fails_gets_ever_fewer_turns(monkeypatch):
