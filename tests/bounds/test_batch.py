@@ -145,12 +145,11 @@ def test_bad_arguments_are_named(changes, cause):
         ddgpu.bound_batch(model, **{"lower": [[0] * 3], "upper": [[1] * 3], **changes})
 
 
-def test_rows_too_many_to_clamp_are_still_enforced(backend):
+def test_rows_too_large_to_clamp_are_still_enforced(backend):
     rng = np.random.default_rng(0)
-    A = rng.integers(5, 10, (1700, 10))
-    model = ddgpu.Model.from_arrays(rng.integers(1, 9, 10), A, -np.inf, 36, 0, 1, maximize=True)
-    found = ddgpu.bound_batch(
-        model, [model.lower], [model.upper], width=1024, substructure="conflict", backend=backend,
-        lagrangian=False,
-    )  # fmt: skip
-    assert found.dual[0] == found.primal[0] == optimum(model)
+    c, A = rng.integers(1, 9, 420), rng.integers(5, 10, (40, 420))
+    model = ddgpu.Model.from_arrays(c, A, -np.inf, 36, 0, 1, maximize=True)
+    options = {"width": 1024, "substructure": "conflict", "lagrangian": False, "backend": backend}
+    found = ddgpu.bound_batch(model, [model.lower], [np.arange(420) < 10], **options)
+    free = ddgpu.Model.from_arrays(c[:10], A[:, :10], -np.inf, 36, 0, 1, maximize=True)
+    assert found.dual[0] == found.primal[0] == optimum(free)
