@@ -154,7 +154,8 @@ class _Relaxation:
         size = _SHAKE * np.maximum(np.abs(self._cost[columns]), 1e-4)
         shakes[:, columns] = size * self._rng.standard_normal((_NEIGHBOURS, len(columns)))
         costs = self._cost + np.vstack([shakes, -shakes])
-        answers = [self.lp.minimize(cost, model.lower, model.upper, deadline) for cost in costs]
+        given = (model.lower, model.upper, deadline)
+        answers = [self.lp.minimize(cost, *given, primal=True) for cost in costs]
         return [answer.x for answer in answers if answer.outcome == "optimal"]
 
 

@@ -64,7 +64,12 @@ class Lp:
             gone = np.flatnonzero(~rows).astype(np.int32)
             self._highs.deleteRows(len(gone), gone)
 
-    def minimize(self, cost: Array, lower: Array, upper: Array, deadline: float) -> Answer:
+    def minimize(
+        self, cost: Array, lower: Array, upper: Array, deadline: float, *, primal: bool = False
+    ) -> Answer:
+        """The `primal` simplex method is the quicker one when only the costs have changed."""
+        if self._highs is not None:
+            self._highs.setOptionValue("simplex_strategy", 4 if primal else 1)
         answer = self._resume(cost, lower, upper, deadline)
         return answer or self._restart(cost, lower, upper, deadline)
 
