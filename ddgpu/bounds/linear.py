@@ -1,4 +1,4 @@
-"""Linear programs through SciPy. Their duals only ever seed bounds that are computed anew."""
+"""Linear programs. Their duals only ever seed bounds that are computed anew."""
 
 from __future__ import annotations
 
@@ -47,3 +47,22 @@ def solve_lp(
     duals[equal], duals[above] = -result.eqlin.marginals, sides[: len(above)]
     duals[below] -= sides[len(above) :]
     return LpSolution(-result.fun * size, result.x, duals * size)
+
+
+def solve_one_row(c: Array, row: Array, rhs: float, lower: Array, upper: Array) -> LpSolution:
+    """Maximise `c @ x` with `row @ x <= rhs` in a finite box: the cheapest room is made first."""
+    x = np.where(c > 0, upper, lower).astype(np.float64)
+    excess, price = row @ x - rhs, 0.0
+    if excess > 0:
+        step = np.where(row > 0, lower, upper) - x
+        moving = np.flatnonzero(row * step < 0)
+        moving = moving[np.argsort(c[moving] / row[moving], kind="stable")]
+        room = np.cumsum(-row[moving] * step[moving])
+        whole = int(np.searchsorted(room, excess))
+        if whole == len(moving):
+            return LpSolution(-math.inf, None, np.zeros(1))
+        x[moving[: whole + 1]] += step[moving[: whole + 1]]
+        last = moving[whole]
+        x[last] += (room[whole] - excess) / row[last]
+        price = c[last] / row[last]
+    return LpSolution(float(c @ x), x, np.array([price]))

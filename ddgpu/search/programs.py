@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..backends import Backend
-from ..bounds.linear import LpSolution, solve_lp
+from ..bounds.linear import LpSolution, solve_lp, solve_one_row
 from ..diagrams.formulation import Formulation
 from ..formulations.orders import narrow_order
 from ..formulations.packing import greedy_point
@@ -98,11 +98,11 @@ def _free(goal: Goal, program: Program) -> tuple[Goal, Program]:
 
 def _relaxation(explorer: Explorer, program: Program) -> LpSolution:
     """Nothing can interrupt the LP, so it gets less than a second."""
-    sides = (np.full(len(program.rhs), -math.inf), program.rhs.astype(np.float64))
-    domains, seconds = program.domains, min(explorer.run.seconds_left / 2, 0.6)
-    return solve_lp(
-        program.weights, program.A.astype(np.float64), *sides, domains.low, domains.high, seconds
-    )
+    A, rhs = program.A.astype(np.float64), program.rhs.astype(np.float64)
+    box, seconds = (program.domains.low, program.domains.high), explorer.run.seconds_left / 2
+    if len(rhs) == 1:
+        return solve_one_row(program.weights, A.toarray()[0], rhs[0], *box)
+    return solve_lp(program.weights, A, np.full(len(rhs), -math.inf), rhs, *box, min(seconds, 0.6))
 
 
 class _Dual:
