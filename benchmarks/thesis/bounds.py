@@ -94,6 +94,7 @@ def bounds(study: Study) -> Iterator[str]:
                 axes.plot(values, gaps[:, k], label=title, **look)
         for axes in (upper, lower):
             axes.set_xticks(values)
+            axes.tick_params("x", labelsize=8)
             axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])
         upper.set_title(f"{n} variables" if n else "", fontsize=10)
         lower.set_xlabel(AXES[axis])
