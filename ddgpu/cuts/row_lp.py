@@ -22,6 +22,7 @@ from .polar import Optimum, Polar
 _FIRST_RADIUS, _LAST_RADIUS, _GROWTH = 0.2, 50.0, 4.0
 _TOWARD_LP = 0.3  # where paths are sought, from the best inequality (0) to the LP's (1)
 _MOST_ROWS = 500  # in one round
+_MOST_ROUNDS = 400  # and one per column; on a degenerate face, rows can come for hours
 _USED = 1e-11  # a smaller dual value is noise
 
 
@@ -54,6 +55,8 @@ class RowLp(Polar):
             self._add(points)
             radius = _FIRST_RADIUS
         for rounds in count():
+            if rounds > _MOST_ROUNDS + self.hull.columns:
+                return Optimum("failed", best)
             centre = 0.0 if best is None else best[:-1]
             bounds = np.maximum(centre - radius, -box), np.minimum(centre + radius, box)
             answer = self.lp.minimize(cost, *self._bounds(*bounds), deadline)

@@ -238,6 +238,14 @@ def test_a_bad_lp_gives_a_valid_cut_and_never_claims_membership(graph_case, monk
     assert cut.status == {"failed": "numerical", "sloppy": "optimal"}.get(fault, fault)
 
 
+def test_row_generation_that_does_not_end_gives_a_weaker_valid_cut(graph_case, monkeypatch):
+    graph, point = graph_case
+    monkeypatch.setattr("ddgpu.cuts.row_lp._MOST_ROUNDS", -len(point))
+    cut = target_cut(diagram := build_diagram(graph), point, lp="rows")
+    assert (np.array(list(diagram.solutions())) @ cut.coefficients).max() == cut.rhs
+    assert cut.status == "numerical"
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
