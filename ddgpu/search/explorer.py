@@ -35,10 +35,10 @@ class Explorer:
     ) -> None:  # fmt: skip
         self.run, self.tactics, self._stepper = run, tactics, stepper
         self.backend = choose_backend(backend, threads)
-        self._owns_backend = isinstance(backend, str)
+        self._owns_backend, self.is_alone = isinstance(backend, str), stepper is step_here
         # A user's dynamic program may hold NumPy arrays, so it gets a GPU only by name.
         is_model = isinstance(run.model, Model)
-        self._may_take_gpu = backend == "auto" and stepper is step_here and is_model
+        self._may_take_gpu = backend == "auto" and self.is_alone and is_model
         self.stack_bytes = min(_STACK_BYTES, run.limits.memory / 4)
         self.style = ""  # how the latest tree branches, in words
         self.doubt = ""  # why the structure does not suit diagrams, if it does not

@@ -25,7 +25,7 @@ from .tree import Tree
 
 _SPARSE_DEGREE = 12  # on average; reductions find next to nothing in denser graphs
 _NODES_BEFORE_RIVALS, _RIVAL_ITEMS = 1 << 17, 2048
-_TRIAL_NODES = 1 << 20
+_TRIAL_NODES = {True: 1 << 20, False: 1 << 16}  # alone, or with workers that wait meanwhile
 _PRICED_CONFLICTS = 12_000  # with more, the cliques decide the bound and the LP takes too long
 _CHUNK = 384  # vertices of a sparse clique problem that are searched together
 WHOLE = Scale(1.0, 0.0, True, 0.0)
@@ -163,7 +163,7 @@ def _search_whole(explorer: Explorer, goal: Goal, packing: Packing) -> Steps:
             yield
             rival = explorer.plant(brancher, goal)
             rival_nodes, rival_gap = _prospects(rival)
-            if 4 * rival_nodes < nodes and rival_nodes < _TRIAL_NODES:
+            if 4 * rival_nodes < nodes and rival_nodes < _TRIAL_NODES[explorer.is_alone]:
                 # Samples can miss the heavy part of a tree, so the rival has to prove itself.
                 yield from explorer.explore(rival, goal, min(2 * rival_nodes + 4096, nodes / 4))
                 if not rival.stack:
