@@ -51,7 +51,7 @@ def solve_lp(
 
 def solve_one_row(c: Array, row: Array, rhs: float, lower: Array, upper: Array) -> LpSolution:
     """Maximise `c @ x` with `row @ x <= rhs` in a finite box: the cheapest room is made first."""
-    x = np.where(c > 0, upper, lower).astype(np.float64)
+    x = np.array(np.where(c > 0, upper, lower), dtype=np.float64)
     excess, price = row @ x - rhs, 0.0
     if excess > 0:
         step = np.where(row > 0, lower, upper) - x
