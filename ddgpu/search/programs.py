@@ -24,7 +24,7 @@ from .layers import Layers
 from .tree import Tree
 
 _FEW_ROWS = 64  # up to here, a program whose rows stay open is treated as a knapsack problem
-_FEW_VARIABLES = 20  # up to here, even enumeration is faster than an LP
+_FEW_BITS = 20  # in a point of the box; up to here, even enumeration is faster than an LP
 _NARROW = 4096  # candidates per layer
 # Variables left free: the least certain ones and some of any certainty; and the diagram's width.
 _CORES = ((20, 6, 256), (32, 24, 2048))
@@ -68,7 +68,8 @@ def search_layers(
         yield from explorer.explore(tree, goal, _NARROW * n)
         if not tree.stack:
             return
-    if tactics.lagrangian and n > _FEW_VARIABLES and m and explorer.run.seconds_left > 0.1:
+    is_small = np.log2(program.domains.sizes).sum() <= _FEW_BITS
+    if tactics.lagrangian and not is_small and m and explorer.run.seconds_left > 0.1:
         lp = _relaxation(explorer, program)
         goal.prove(_Dual(program, lp.duals).bound)
         yield

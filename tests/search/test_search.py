@@ -127,3 +127,12 @@ def test_any_prices_leave_the_long_arcs_right(backend, small_blocks, seed):
         while tree.stack:
             tree.step()
     assert tree.best == optimum(Model.from_arrays(graph.c, A, None, upper, 0, 1, maximize=True))
+
+
+def test_a_few_variables_with_wide_domains_get_prices(backend):
+    rng = np.random.default_rng(3)
+    A = rng.integers(1, 200, (4, 20))
+    model = Model.from_arrays(A[0] + 20, A, None, 2 * A.sum(axis=1), 0, 5, maximize=True)
+    search = DiagramSearch(run := Run(model), backend)
+    search.advance(nodes=20_000)
+    assert milp_optimum(model) <= run.bound <= 1.02 * milp_optimum(model)
