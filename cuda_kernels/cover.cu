@@ -5,12 +5,15 @@
 // must then hold one of the items left over, so only those get an arc: "this is the last of them
 // to be chosen". An item's weight may be split over several cliques.
 //
+// Rows enter the cover by a pool of price vectors. Under each, cover weights are profits less priced
+// sizes, and a node's worth is its value plus its priced slack: the Lagrangian bound. A node takes
+// the vector that leaves the fewest items over.
+//
 // A node is a record of int64: the fields below, three sets of `words` words (its state, the items
-// left over, the items chosen), and each row's slack. WORTH is VALUE plus the priced slack of the
-// rows, and cover weights are profits less priced sizes: the Lagrangian bound, if there are prices.
+// left over, the items chosen), each row's slack, and its worth under each vector.
 #include "kernel.cuh"
 
-enum Field { VALUE, WORTH, BOUND, SETS };
+enum Field { VALUE, BOUND, SETS };
 
 #define EACH_WORD(w) UNROLL for (i64 w = 0; w < W; ++w)
 
@@ -124,10 +127,10 @@ template <int FIXED, bool UNIT> struct Cover {
 };
 
 struct Packing {
-  i64 words, rows;
+  i64 items, words, rows, pool;
   const u64* conflicts;
-  const i64 *profit, *weight;
-  const u64* weighty;  // the items of positive cover weight
+  const i64 *profit, *weight;                 // [item] and [vector, item]
+  const u64* weighty;                         // [vector, word]: the items of positive weight
   const i64 *first_use, *use_row, *use_size;  // the rows of an item
   const i64 *first_level, *level;             // a row's distinct sizes, falling
   const u64* too_large;                       // [level, word]: its items of that size or more
@@ -141,7 +144,8 @@ struct Request {
 
 template <int FIXED, bool UNIT>
 DEVICE void branch_lane(const Packing& packing, const Request& request, i64* scratch) {
-  const i64 W = FIXED ? FIXED : packing.words, length = SETS + 3 * W + packing.rows;
+  const i64 W = FIXED ? FIXED : packing.words, pool = UNIT ? 1 : packing.pool;
+  const i64 worths = SETS + 3 * W + packing.rows, length = worths + pool;
   const i64 most = request.patience ? 64 * W + 1 : 1;
   u64 held[FIXED ? 3 * FIXED : 1];
   u64 *state = FIXED ? held : (u64*)scratch, *left = state + W, *spare = left + W;
@@ -169,7 +173,7 @@ DEVICE void branch_lane(const Packing& packing, const Request& request, i64* scr
       v = 64 * w + lowest_bit(later);
     }
     const i64 out = c - request.first, value = parent[VALUE] + packing.profit[v];
-    const i64 worth = parent[WORTH] + packing.weight[v], best = larger(request.best, value);
+    const i64 best = larger(request.best, value);
     request.arcs[out] = 0;
     request.reached[out] = 0;
     if (parent[BOUND] <= request.best && value <= request.best) continue;
@@ -191,32 +195,41 @@ DEVICE void branch_lane(const Packing& packing, const Request& request, i64* scr
     if (!fits) continue;
     request.reached[out] = value;
 
-    EACH_WORD(w) {
-      left[w] = UNIT ? state[w] : state[w] & packing.weighty[w];
-      for (u64 items = UNIT ? 0 : left[w]; items; items &= items - 1)
-        cover.unpaid[64 * w + lowest_bit(items)] = packing.weight[64 * w + lowest_bit(items)];
-    }
-    cover.count = 0;
-    i64 bound = worth + cover.spend(left, spare, best - worth, request.patience), arcs = 0;
-    if (request.patience && worth <= best) cover.reason(state, left, spare, request.patience);
-    EACH_WORD(w) arcs += count_bits(worth > best ? state[w] : left[w]);
-    if (!arcs && value <= request.best) continue;
-
     i64* child = request.children + out * length;
     u64* child_sets = (u64*)child + SETS;
+    i64 arcs = packing.items, bound = parent[BOUND];
+    for (i64 k = 0; k < pool && arcs; ++k) {
+      const i64* weight = packing.weight + k * packing.items;
+      const i64 worth = parent[worths + k] + weight[v];
+      EACH_WORD(w) {
+        left[w] = UNIT ? state[w] : state[w] & packing.weighty[k * W + w];
+        for (u64 items = UNIT ? 0 : left[w]; items; items &= items - 1)
+          cover.unpaid[64 * w + lowest_bit(items)] = weight[64 * w + lowest_bit(items)];
+      }
+      cover.count = 0;
+      const i64 spent = cover.spend(left, spare, best - worth, request.patience);
+      if (request.patience && worth <= best) cover.reason(state, left, spare, request.patience);
+      i64 over = 0;  // where the worth alone beats the best, no item is safe to leave out
+      EACH_WORD(w) over += count_bits(worth > best ? state[w] : left[w]);
+      if (over < arcs) {
+        arcs = over;
+        if (!arcs && value <= request.best) break;
+        EACH_WORD(w) child_sets[W + w] = worth > best ? state[w] : left[w];
+      }
+      if (request.finishes) bound = smaller(bound, worth + spent + cover.spend(left, spare, 1LL << 62, false));
+    }
+    if (!arcs && value <= request.best) continue;
+
     EACH_WORD(w) {
       child_sets[w] = state[w];
-      child_sets[W + w] = worth > best ? state[w] : left[w];  // then no item is safe to leave out
       child_sets[2 * W + w] = branches[W + w] | (w == v >> 6 ? bit(v) : 0);
     }
     for (i64 r = 0; r < packing.rows; ++r) child[SETS + 3 * W + r] = slack[r];
     for (i64 e = packing.first_use[v]; e < packing.first_use[v + 1]; ++e)
       child[SETS + 3 * W + packing.use_row[e]] -= packing.use_size[e];
+    for (i64 k = 0; k < pool; ++k) child[worths + k] = parent[worths + k] + packing.weight[k * packing.items + v];
     child[VALUE] = value;
-    child[WORTH] = worth;
-    child[BOUND] = parent[BOUND];
-    if (request.finishes)
-      child[BOUND] = smaller(parent[BOUND], bound + cover.spend(left, spare, 1LL << 62, false));
+    child[BOUND] = bound;
     request.arcs[out] = arcs;
   }
 }
@@ -232,14 +245,14 @@ DEVICE void branch_words(const Packing& packing, const Request& request, i64* sc
 // arcs the child has; the child's record only if it has any or beats `best`. A child inherits its
 // parent's BOUND unless `finishes`, which pays for the rest of the cover.
 KERNEL(branch_packing,
-       (i64, words)(i64, rows)(i64, unit)(const u64*, conflicts)(const i64*, profit)
-       (const i64*, weight)(const u64*, weighty)(const i64*, first_use)(const i64*, use_row)
-       (const i64*, use_size)(const i64*, first_level)(const i64*, level)(const u64*, too_large)
-       (const i64*, parents)(const i64*, ends)(i64, parent_count)(i64, first)(i64, last)(i64, best)
-       (i64, patience)(i64, finishes)(i64, lanes)(i64*, scratch)(i64, scratch_words)
-       (i64*, children)(i64*, arcs)(i64*, reached)) {
-  const Packing packing = {words,   rows,     conflicts,   profit, weight,   weighty, first_use,
-                           use_row, use_size, first_level, level,  too_large};
+       (i64, items)(i64, words)(i64, rows)(i64, pool)(i64, unit)(const u64*, conflicts)
+       (const i64*, profit)(const i64*, weight)(const u64*, weighty)(const i64*, first_use)
+       (const i64*, use_row)(const i64*, use_size)(const i64*, first_level)(const i64*, level)
+       (const u64*, too_large)(const i64*, parents)(const i64*, ends)(i64, parent_count)(i64, first)
+       (i64, last)(i64, best)(i64, patience)(i64, finishes)(i64, lanes)(i64*, scratch)
+       (i64, scratch_words)(i64*, children)(i64*, arcs)(i64*, reached)) {
+  const Packing packing = {items,   words,     rows,    pool,     conflicts,   profit, weight,
+                           weighty, first_use, use_row, use_size, first_level, level,  too_large};
   const i64 from = first + (last - first) * i / lanes, to = first + (last - first) * (i + 1) / lanes;
   const Request request = {parents,  ends,     parent_count, first, from,   to, best,
                            patience, finishes, children,     arcs,  reached};

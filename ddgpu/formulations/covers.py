@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import Array, offsets
 from ..model.bits import pack, unpack
 from .packing import Packing
 
@@ -24,22 +26,31 @@ def degree_order(packing: Packing) -> Array:
     return order
 
 
-def cover_weight(conflicts: Array, weight: Array) -> int:
-    """The weight of a whole greedy cover, as the kernel makes it."""
+def _cover(conflicts: Array, weight: Array) -> Iterator[tuple[list[int], int]]:
+    """The cliques of a whole greedy cover, as the kernel makes it, and the weight of each."""
     near = [int.from_bytes(row.tobytes(), "little") for row in conflicts]
-    unpaid, total = weight.tolist(), 0
-    left = int.from_bytes(pack(weight > 0).tobytes(), "little")
+    unpaid, left = weight.tolist(), int.from_bytes(pack(weight > 0).tobytes(), "little")
     while left:
         clique, fits = [], left
         while fits:
             clique.append((fits & -fits).bit_length() - 1)
             fits &= near[clique[-1]]
         least = min(unpaid[v] for v in clique)
-        total += least
+        yield clique, least
         for v in clique:
             unpaid[v] -= least
             left ^= (unpaid[v] == 0) << v
-    return total
+
+
+def cover_weight(conflicts: Array, weight: Array) -> int:
+    return sum(carried for _, carried in _cover(conflicts, weight))
+
+
+def clique_partition(packing: Packing, order: Array) -> tuple[Array, Array]:
+    """The items clique by clique, taken greedily in this order, and where each clique starts."""
+    ones = np.ones(len(order), np.int64)
+    cliques = [clique for clique, _ in _cover(packing.select(order).conflicts, ones)]
+    return order[np.concatenate(cliques)], offsets(np.array([len(clique) for clique in cliques]))
 
 
 def clique_order(packing: Packing) -> Array:

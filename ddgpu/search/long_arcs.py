@@ -19,7 +19,7 @@ from ..model.bits import bit, pack, unpack, word_count
 from .tactics import Tactics
 from .tree import Brancher, Outcome, Tree, transfer
 
-VALUE, WORTH, BOUND, SETS = range(4)
+VALUE, BOUND, SETS = range(3)
 _BOUNDED_DEPTH = 2  # nodes this near the root get bounds of their own, and are sorted by them
 
 
@@ -89,18 +89,21 @@ class LongArcs(Brancher):
         prices: Array | None = None,
         order: Array | None = None,
     ) -> None:
-        """`prices` are Lagrange multipliers of the rows."""
+        """`prices[vector, row]` are Lagrange multipliers. The first also guides the heuristic."""
         n, self._unit = len(packing.profit), 1
-        weight, self._credit = packing.profit, 0
+        weight, self._credit = packing.profit[None], np.zeros(1, np.int64)
         if prices is not None:
-            reach = packing.profit.sum() + prices @ (packing.sizes.sum(axis=1) + packing.capacity)
+            sizes = packing.sizes.sum(axis=1) + packing.capacity
+            reach = packing.profit.sum() + (prices @ sizes).max()
             self._unit = 1 << max(0, min(20, 60 - math.ceil(math.log2(reach))))
             whole = np.floor(prices * self._unit * (reach < 2.0**60)).astype(np.int64)
             weight = packing.profit * self._unit - whole @ packing.sizes
-            self._credit = int(whole @ packing.capacity)
+            self._credit = whole @ packing.capacity
         self._order = degree_order(packing) if order is None else order
-        self._packing, self._weight = packing.select(self._order), weight[self._order]
-        self._words, self._tactics = word_count(n), tactics
+        self._packing, self._weight = packing.select(self._order), weight.take(self._order, axis=1)
+        covers = [cover_weight(self._packing.conflicts, vector) for vector in self._weight]
+        self._bound = (self._credit + covers).min()
+        self._words, self._tactics, self.pool = word_count(n), tactics, len(weight)
         self._is_unit = prices is None and bool((weight == 1).all())
 
     def load(self, backend: Backend) -> Self:
@@ -124,14 +127,13 @@ class LongArcs(Brancher):
         """The root hangs by one arc from a node above it, so that the kernel covers it too."""
         n = len(self._order)
         every = pack(np.ones(n, bool)).view(np.int64)
-        bound = self._credit + cover_weight(self._packing.conflicts, self._weight)
-        fields = [[0, self._credit, bound], every, every, every * 0, self._packing.capacity]
+        fields = [[0, self._bound], every, every, every * 0, self._packing.capacity, self._credit]
         nodes = self.backend.put(np.concatenate(fields)[None], np.int64)
         block = Records(nodes, self.backend.put([n], np.int64), 0, n, 0, self._unit)
         return Outcome(0, block, 0, np.zeros(n, bool))
 
     def block_work(self, held_bytes: int) -> int:
-        record = 8 * (SETS + 3 * self._words + len(self._packing.capacity))
+        record = 8 * (SETS + 3 * self._words + len(self._packing.capacity) + self.pool)
         return max(32, self.backend.block_bytes() // max(record, 24 * self._words**2, 384))
 
     def branch(self, block: Records, best: float) -> Outcome:
@@ -144,10 +146,10 @@ class LongArcs(Brancher):
         # With prices values are scaled up, and a better solution is a whole unit better.
         target, is_high = (int(best) + 1) * self._unit - 1, block.depth < _BOUNDED_DEPTH
         backend.launch(
-            "branch_packing", lanes, words, len(self._packing.capacity), self._is_unit,
-            *self._tables, block.nodes, block.ends, len(block.ends), block.first, block.last,
-            target, self.patience, is_high, lanes, xp.empty((lanes, scratch_words), np.int64),
-            scratch_words, children, arcs, reached,
+            "branch_packing", lanes, len(self._order), words, len(self._packing.capacity),
+            self.pool, self._is_unit, *self._tables, block.nodes, block.ends,
+            len(block.ends), block.first, block.last, target, self.patience, is_high, lanes,
+            xp.empty((lanes, scratch_words), np.int64), scratch_words, children, arcs, reached,
         )  # fmt: skip
         alive = xp.flatnonzero(arcs)
         if is_high:
@@ -176,19 +178,19 @@ class LongArcs(Brancher):
     def heuristic(self, tree: Tree) -> Iterator[Outcome]:
         backend, xp, packing = self.backend, self.backend.xp, self._packing
         n, walkers = len(packing.profit), backend.walkers()
-        conflicts, profit, _, _, *uses = self._tables[:7]
-        gain, slack = (
-            backend.put(np.tile(v, (walkers, 1)))
-            for v in (packing.profit * self._unit, packing.capacity)
+        conflicts, profit, weight, _, *uses = self._tables[:7]
+        is_priced, plain = self.pool > 1, packing.profit * self._unit
+        gains = [plain, plain, self._weight[0]] if is_priced else [plain]
+        gain, slack, value = (
+            backend.put(np.repeat([start], walkers, axis=0), np.int64)
+            for start in (gains, packing.capacity, [0, 0, self._credit[0]])
         )
-        value, chosen = (
-            xp.zeros((walkers, 2), np.int64),
-            xp.zeros((walkers, 2, self._words), np.uint64),
-        )
+        chosen = xp.zeros((walkers, 2, self._words), np.uint64)
         memory = (gain, xp.zeros((walkers, n), np.int64), slack, value, chosen)
+        sizes = (n, self._words, len(packing.capacity), is_priced)
+        given = (*sizes, conflicts, profit, weight[0], *uses, self._members)
         steps = min(4 * n, 256 if backend.name == "numpy" else 4096)
         for first in itertools.count(0, steps):
-            given = (n, self._words, len(packing.capacity), conflicts, profit, *uses, self._members)
             backend.launch("walk_packing", walkers, *given, first, first + steps, *memory)
             values = backend.get(value)[:, 1] // self._unit
             best = int(values.argmax())

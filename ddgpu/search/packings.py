@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import sparse
 
 from ..diagrams.domains import Domains
-from ..formulations.covers import clique_order
 from ..formulations.literals import MAX_VARIABLES
 from ..formulations.orders import narrow_order
 from ..formulations.packing import Packing
@@ -18,15 +14,11 @@ from ..formulations.slots import Slots
 from ..model.arrays import Array, offsets
 from .explorer import Explorer, Steps
 from .goal import Goal
-from .long_arcs import LongArcs
 from .programs import search_layers
 from .reductions import Reducer, clique_charges, greedy_set
-from .tree import Tree
+from .rivals import RIVAL_ITEMS, search_whole
 
 _SPARSE_DEGREE = 12  # on average; reductions find next to nothing in denser graphs
-_NODES_BEFORE_RIVALS, _RIVAL_ITEMS = 1 << 17, 2048
-_TRIAL_NODES = {True: 1 << 20, False: 1 << 16}  # alone, or with workers that wait meanwhile
-_PRICED_CONFLICTS = 12_000  # with more, the cliques decide the bound and the LP takes too long
 _CHUNK = 384  # vertices of a sparse clique problem that are searched together
 WHOLE = Scale(1.0, 0.0, True, 0.0)
 
@@ -38,12 +30,12 @@ def search_packing(explorer: Explorer, goal: Goal, packing: Packing) -> Steps:
     if is_sparse and not len(packing.capacity):
         yield from search_graph(explorer, goal, packing.profit, packing.graph())
     else:
-        yield from _search_whole(explorer, goal, packing)
+        yield from search_whole(explorer, goal, packing)
 
 
 def search_graph(explorer: Explorer, goal: Goal, profit: Array, edges: sparse.csr_array) -> Steps:
     """An independent set problem."""
-    if edges.nnz <= _SPARSE_DEGREE * len(profit) or len(profit) > _RIVAL_ITEMS:
+    if edges.nnz <= _SPARSE_DEGREE * len(profit) or len(profit) > RIVAL_ITEMS:
         yield from _search_components(explorer, goal, profit, edges)
     else:
         yield from _search_connected(explorer, goal, profit, edges)
@@ -134,7 +126,7 @@ def _search_connected(
             yield from search_layers(explorer, goal, program, WHOLE, slots)
             return
         yield
-    yield from _search_whole(explorer, goal, Packing.of_graph(profit, edges))
+    yield from search_whole(explorer, goal, Packing.of_graph(profit, edges))
 
 
 def _may_be_band(n: int, degrees: Array) -> bool:
@@ -147,61 +139,6 @@ def _edge_program(profit: Array, edges: sparse.csr_array) -> Program:
     A = sparse.csr_array((ones.repeat(2), ends, offsets(2 * ones)), shape=(pairs.nnz, n))
     domains = Domains(np.zeros(n, np.int64), np.ones(n, np.int64))
     return Program(profit.astype(np.float64), A, ones, domains, -ones)
-
-
-def _search_whole(explorer: Explorer, goal: Goal, packing: Packing) -> Steps:
-    n = len(packing.profit)
-    explorer.style = "long arcs under a clique cover"
-    yield
-    brancher = LongArcs(packing, explorer.tactics)
-    yield
-    tree = explorer.plant(brancher, goal)
-    yield from explorer.explore(tree, goal, _NODES_BEFORE_RIVALS * (4 / max(4, n / 64)) ** 2)
-    if tree.stack and n <= _RIVAL_ITEMS:
-        nodes, gap = _prospects(tree)
-        for brancher in _rivals(explorer, packing) if nodes > tree.nodes else ():
-            yield
-            rival = explorer.plant(brancher, goal)
-            rival_nodes, rival_gap = _prospects(rival)
-            if 4 * rival_nodes < nodes and rival_nodes < _TRIAL_NODES[explorer.is_alone]:
-                # Samples can miss the heavy part of a tree, so the rival has to prove itself.
-                yield from explorer.explore(rival, goal, min(2 * rival_nodes + 4096, nodes / 4))
-                if not rival.stack:
-                    return
-                rival_nodes, rival_gap = _prospects(rival)
-            is_smaller = 16 * rival_nodes < nodes < math.inf and rival_gap < 2 * gap
-            if is_smaller or 3 * rival_gap < gap:
-                tree, nodes, gap = rival, rival_nodes, rival_gap
-    yield from explorer.explore(tree, goal)
-
-
-def _prospects(tree: Tree) -> tuple[float, float]:
-    with tree.brancher.backend.active():
-        return tree.nodes_left(), tree.bound() - tree.best
-
-
-def _rivals(explorer: Explorer, packing: Packing) -> Iterator[LongArcs]:
-    """Other ways to cover, to be sampled once a search has proved long."""
-    is_loose = len(packing.capacity) and packing.degrees().sum() <= _PRICED_CONFLICTS
-    if is_loose and explorer.tactics.lagrangian and (prices := _prices(explorer, packing)).any():
-        yield LongArcs(packing, explorer.tactics, prices)
-    for order in (np.arange(len(packing.profit)), clique_order(packing)):
-        yield LongArcs(packing, explorer.tactics, order=order)
-
-
-def _prices(explorer: Explorer, packing: Packing) -> Array:
-    """The rows' multipliers in the LP with a cover of the conflicts by maximal cliques."""
-    from ..bounds.linear import solve_lp
-    from ..formulations.cliques import clique_cover
-
-    cliques, (rows, n) = clique_cover(packing.graph()), packing.sizes.shape
-    A = sparse.vstack([packing.sizes, cliques], format="csr").astype(np.float64)
-    upper = np.append(packing.capacity, np.ones(cliques.shape[0]))
-    seconds = min(explorer.run.seconds_left / 2, 0.1 + explorer.run.seconds, 0.8)
-    lp = solve_lp(
-        packing.profit, A, np.full(len(upper), -math.inf), upper, np.zeros(n), np.ones(n), seconds
-    )
-    return lp.duals[:rows]
 
 
 def search_clique(explorer: Explorer, goal: Goal, profit: Array, edges: sparse.csr_array) -> Steps:
@@ -223,4 +160,4 @@ def search_clique(explorer: Explorer, goal: Goal, profit: Array, edges: sparse.c
         part = np.union1d(firsts, later[firsts].indices)
         inner = goal.part(lambda y, at=by_degree[part]: np.bincount(at[y], minlength=n) > 0, 0)  # type: ignore[misc]
         packing = Packing.of_graph(profit[part], edges[part][:, part], complement=True)
-        yield from _search_whole(explorer, inner.proving_nothing(), packing)
+        yield from search_whole(explorer, inner.proving_nothing(), packing)

@@ -58,6 +58,7 @@ class Brancher(ABC):
     """Maximises. It is pickled without its device arrays, and `load` makes them anew."""
 
     backend: Backend
+    pool = 1  # how many bounds a node may try, which is roughly what it costs
     _on_device: tuple[str, ...]
 
     def __getstate__(self) -> dict[str, Any]:

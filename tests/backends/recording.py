@@ -113,8 +113,8 @@ def recorded():
     """By kernel, some launches of whole workloads."""
     backend, rng = Recorder(), np.random.default_rng(0)
     _diagram_work(backend)
-    for n, rows in ((30, 0), (70, 2)):
-        tree = Tree(LongArcs(_packing(rng, n, 20, rows), Tactics()).load(backend))
+    for n, rows, prices in ((30, 0, None), (70, 2, None), (50, 2, rng.random((2, 2)))):
+        tree = Tree(LongArcs(_packing(rng, n, 20, rows), Tactics(), prices).load(backend))
         for _ in range(2):
             next(tree.brancher.heuristic(tree))
     kept = {}
@@ -139,7 +139,7 @@ def covers(words):
     backend, rng = Recorder(), np.random.default_rng(words)
     for heaviest, rows, priced in ((1, 0, 0), (1, 2, 0), (20, 0, 0), (20, 2, 0), (20, 2, 1)):
         packing = _packing(rng, 64 * words - int(rng.integers(30)), heaviest, rows)
-        prices = rng.random(rows) if priced else None
+        prices = rng.random((3, rows)) if priced else None
         brancher = LongArcs(packing, Tactics(), prices).load(backend)
         root = brancher.root().children
         for brancher.patience in (0, 2):

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy import sparse
 
 from ddgpu.model import GraphModel, Model
-from ddgpu.search import explorer, layers, long_arcs, packings
+from ddgpu.search import explorer, layers, long_arcs, packings, rivals
 from ddgpu.search.run import Run
 from ddgpu.search.search import DiagramSearch
 from ddgpu.search.tactics import Tactics
@@ -110,8 +111,6 @@ def test_knapsacks_with_cores_and_counts_agree_with_highs(backend, seed):
 
 @seeded(30)
 def test_any_prices_leave_the_long_arcs_right(backend, small_blocks, seed):
-    from scipy import sparse
-
     from ddgpu.formulations.packing import Packing
     from ddgpu.search.tree import Tree
 
@@ -122,7 +121,7 @@ def test_any_prices_leave_the_long_arcs_right(backend, small_blocks, seed):
     packing = Packing(plain.profit, plain.conflicts, sparse.csr_array(sizes), capacity)
     A, upper = sparse.vstack([graph.A, sizes]), np.append(graph.row_upper, capacity)
     with backend.active():
-        brancher = long_arcs.LongArcs(packing, Tactics(heuristics=False), rng.random(2) * 3)
+        brancher = long_arcs.LongArcs(packing, Tactics(heuristics=False), rng.random((3, 2)) * 3)
         tree = Tree(brancher.load(backend))
         while tree.stack:
             tree.step()
@@ -136,3 +135,28 @@ def test_a_few_variables_with_wide_domains_get_prices(backend):
     search = DiagramSearch(run := Run(model), backend)
     search.advance(nodes=20_000)
     assert milp_optimum(model) <= run.bound <= 1.02 * milp_optimum(model)
+
+
+def knapsack_with_conflicts(rng, n, rows, density, capacity):
+    sizes = rng.integers(20, 101, (rows, n))
+    profit = sizes[0] + 10 if rng.integers(2) else rng.integers(1, 101, n)
+    graph = random_graph(rng, n, density)
+    A, upper = sparse.vstack([graph.A, sizes]), np.append(graph.row_upper, [capacity] * rows)
+    return Model.from_arrays(profit, A, None, upper, 0, 1, maximize=True)
+
+
+@seeded(30)
+def test_rivals_leave_the_optimum_right(backend, small_blocks, monkeypatch, seed):
+    for name in ("_NODES_BEFORE_PRICES", "_NODES_BEFORE_ORDERS", "_WORTH_PRICES", "_ENDLESS"):
+        monkeypatch.setattr(rivals, name, 0)
+    rng = np.random.default_rng(seed)
+    model = knapsack_with_conflicts(rng, 15, rng.integers(1, 4), 0.15, rng.integers(150, 400))
+    searched(model, backend, optimum(model), Tactics(heuristics=bool(seed % 2)))
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+def test_a_tight_knapsack_among_conflicts_gets_prices(backend, rows):
+    model = knapsack_with_conflicts(np.random.default_rng(0), 90, rows, 0.03, 600)
+    search = DiagramSearch(run := Run(model), backend)
+    search.advance(nodes=20_000)
+    assert milp_optimum(model) <= run.bound <= 1.1 * milp_optimum(model)

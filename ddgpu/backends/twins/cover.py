@@ -8,7 +8,7 @@ from ...model.arrays import Array, spans
 from ...model.bits import bit, pack, unpack
 
 __all__ = ["branch_packing"]
-_VALUE, _WORTH, _BOUND, _SETS = range(4)
+_VALUE, _BOUND, _SETS = range(3)
 
 
 def _lowest(sets: Array) -> Array:
@@ -115,11 +115,11 @@ class _Covers:
 
 
 def branch_packing(
-    at: slice, words: int, rows: int, unit: int, conflicts: Array, profit: Array, weight: Array,
-    weighty: Array, first_use: Array, use_row: Array, use_size: Array, first_level: Array,
-    level: Array, too_large: Array, parents: Array, ends: Array, parent_count: int, first: int,
-    last: int, best: int, patience: int, finishes: int, lanes: int, scratch: Array,
-    scratch_words: int, children: Array, arcs: Array, reached: Array,
+    at: slice, items: int, words: int, rows: int, pool: int, unit: int, conflicts: Array,
+    profit: Array, weight: Array, weighty: Array, first_use: Array, use_row: Array, use_size: Array,
+    first_level: Array, level: Array, too_large: Array, parents: Array, ends: Array,
+    parent_count: int, first: int, last: int, best: int, patience: int, finishes: int, lanes: int,
+    scratch: Array, scratch_words: int, children: Array, arcs: Array, reached: Array,
 ) -> None:  # fmt: skip
     low, high = np.searchsorted(ends, [first, last - 1], side="right")
     state_at, left_at, chosen_at = (
@@ -131,14 +131,11 @@ def branch_packing(
     wanted = (first <= number) & (number < np.minimum(last, ends[low + parent]))
     v = item[wanted]
     parents.take(low + parent[wanted], axis=0, out=children)
-    sets, slack, index = (
-        children.view(np.uint64),
-        children[:, _SETS + 3 * words :],
-        np.arange(len(v)),
-    )
+    sets, index = children.view(np.uint64), np.arange(len(v))
+    slack, worths = children[:, chosen_at.stop : -pool], children[:, -pool:]
     children[:, _VALUE] += profit[v]
-    children[:, _WORTH] += weight[v]
-    value, worth, bound = children[:, :_SETS].T
+    worths += weight[:, v].T
+    value, bound = children[:, _VALUE], children[:, _BOUND]
     sets[index, chosen_at.start + (v >> 6)] |= bit(v)
     position = np.arange(words) - (v >> 6)[:, None]
     from_v = np.where(
@@ -160,15 +157,21 @@ def branch_packing(
         owner, starts = np.unique(owner, return_index=True)
         state[owner] &= ~np.bitwise_or.reduceat(too_large[place], starts, axis=0)
 
-    node, budget = np.flatnonzero(alive), np.maximum(best, value) - worth
-    unpaid = None if unit else np.tile(weight, (len(v), 1))
-    covers = _Covers(conflicts, np.ascontiguousarray((state & weighty).T), unpaid)
-    spent = covers.spend(node, budget, patience > 0)
-    if patience:
-        covers.reason(node[budget[node] >= 0], np.ascontiguousarray(state.T), patience)
-    sets[:, state_at], sets[:, left_at] = state, np.where(budget[:, None] < 0, state, covers.left.T)
-    arcs[:] = np.bitwise_count(sets[:, left_at]).sum(axis=1) * alive
-    reached[:] = value * alive
-    if finishes:
-        more = covers.spend(np.flatnonzero((arcs > 0) | (reached > best)), np.full(len(v), 1 << 62))
-        np.minimum(bound, worth + spent + more, out=bound)
+    sets[:, state_at], arcs[:], reached[:] = state, items * alive, value * alive
+    for k in range(pool):
+        node = np.flatnonzero(arcs)
+        own, worth, every = state[node], worths[node, k], np.arange(len(node))
+        budget = np.maximum(best, value[node]) - worth
+        unpaid = None if unit else np.tile(weight[k], (len(node), 1))
+        covers = _Covers(conflicts, np.ascontiguousarray((own & weighty[k]).T), unpaid)
+        spent = covers.spend(every, budget, patience > 0)
+        if patience:
+            covers.reason(every[budget >= 0], np.ascontiguousarray(own.T), patience)
+        left = np.where(budget[:, None] < 0, own, covers.left.T)
+        over = np.bitwise_count(left).sum(axis=1, dtype=np.int64)
+        fewer = over < arcs[node]
+        sets[node[fewer], left_at], arcs[node[fewer]] = left[fewer], over[fewer]
+        if finishes:
+            kept = every[(over > 0) | (value[node] > best)]
+            spent += covers.spend(kept, np.full(len(node), 1 << 62))
+            bound[node] = np.minimum(bound[node], worth + spent)

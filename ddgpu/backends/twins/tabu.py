@@ -12,9 +12,10 @@ _NEVER = 1 << 62
 
 
 def walk_packing(
-    at: slice, items: int, words: int, rows: int, conflicts: Array, profit: Array, first_use: Array,
-    use_row: Array, use_size: Array, members: Array, first_step: int, last_step: int, gain: Array,
-    barred: Array, slack: Array, value: Array, chosen: Array,
+    at: slice, items: int, words: int, rows: int, priced: int, conflicts: Array, profit: Array,
+    appeal: Array, first_use: Array, use_row: Array, use_size: Array, members: Array,
+    first_step: int, last_step: int, gain: Array, barred: Array, slack: Array, value: Array,
+    chosen: Array,
 ) -> None:  # fmt: skip
     """A walk is sequential, so this twin takes one walker and one step at a time."""
     in_row = unpack(members, items)
@@ -23,7 +24,11 @@ def walk_packing(
         uses = slice(first_use[v], first_use[v + 1])
         inside[v], barred[i, v] = sign > 0, until
         value[i, 0] += sign * profit[v]
-        gain[i] -= sign * profit[v] * unpack(conflicts[v], items)
+        value[i, 2] += sign * (appeal[v] - profit[v])
+        near = unpack(conflicts[v], items)
+        gain[i, 1 if priced else 0] -= sign * profit[v] * near
+        if priced:
+            gain[i, 2] -= sign * appeal[v] * near
         slack[i, use_row[uses]] -= sign * use_size[uses]
 
     for i in range(at.stop):
@@ -32,7 +37,10 @@ def walk_packing(
         for step, dice in enumerate(throws.tolist(), first_step):
             v = (dice >> 32) % items
             if (dice >> 16) % 200:
-                score = np.where(barred[i] > step, -_NEVER, gain[i])
+                if priced:
+                    beyond_slack = np.minimum(gain[i, 1], gain[i, 2] + value[i, 2])
+                    gain[i, 0] = beyond_slack if step // (4 * items) % 2 else gain[i, 2]
+                score = np.where(barred[i] > step, -_NEVER, gain[i, 0])
                 if step // (2 * items) % 2:
                     score = np.where(score == score.max(), -barred[i], -_NEVER)
                 v = (v + int(np.concatenate([score[v:], score[:v]]).argmax())) % items
@@ -46,7 +54,7 @@ def walk_packing(
             for e in range(first_use[v], first_use[v + 1]):
                 while slack[i, use_row[e]] < use_size[e]:
                     move(
-                        int(np.where(in_row[use_row[e]] & inside, profit, _NEVER).argmin()),
+                        int(np.where(in_row[use_row[e]] & inside, appeal, _NEVER).argmin()),
                         -1,
                         until,
                     )

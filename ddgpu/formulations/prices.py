@@ -1,0 +1,69 @@
+"""Prices for knapsack rows over groups of items, of which a solution takes at most one each.
+
+For any prices, the priced capacities plus each group's best priced profit bound the optimum.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.arrays import Array
+from .covers import clique_partition
+from .packing import Packing
+
+# Nodes deep in a tree want other prices than its root, mostly lower ones. The likeliest go first.
+_FACTORS = (1.0, 0.9, 0.8, 0.7, 0.95, 1.1, 0.5, 1.3)
+_STEPS, _HALVINGS = 120, 40
+
+
+def efficiency(packing: Packing, prices: Array) -> Array:
+    """Each item's profit per priced size."""
+    return packing.profit / (prices @ packing.sizes + 1e-9)
+
+
+def price_pool(packing: Packing) -> Array:
+    """Vectors `[vector, row]` around the prices of least bound; zeros if the rows do not bind."""
+    prices = 1 / packing.capacity
+    for _ in range(2):  # the best items should share groups, and prices tell which those are
+        by_merit = np.argsort(-efficiency(packing, prices), kind="stable")
+        prices = _Groups(packing, *clique_partition(packing, by_merit)).minimiser(prices)
+        if not prices.any():
+            break
+    return np.outer(_FACTORS, prices)
+
+
+class _Groups:
+    def __init__(self, packing: Packing, items: Array, starts: Array) -> None:
+        self._profit, self._capacity = packing.profit[items], packing.capacity.astype(np.float64)
+        self._sizes, self._starts = packing.sizes[:, items].astype(np.float64), starts[:-1]
+        self._uses, self._lengths = self._sizes.T.tocsr(), np.diff(starts)
+
+    def _chosen(self, cost: Array) -> tuple[float, Array]:
+        """The priced profit of the groups' best items, and those items."""
+        reduced, n = self._profit - cost, len(cost)
+        most = np.maximum.reduceat(reduced, self._starts)
+        places = np.where(reduced == most.repeat(self._lengths), np.arange(n), n)
+        return most[most > 0].sum(), np.minimum.reduceat(places, self._starts)[most > 0]
+
+    def _scaled(self, prices: Array) -> Array:
+        """The best multiple of the prices, by bisection on the slope."""
+        cost, credit = self._uses @ prices, prices @ self._capacity
+        low, high = 0.0, self._profit.sum() / credit
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            overflows = cost[self._chosen(middle * cost)[1]].sum() > credit
+            low, high = (middle, high) if overflows else (low, middle)
+        return prices * (high if low else 0)
+
+    def minimiser(self, prices: Array) -> Array:
+        """Rows that overflow get dearer and the others cheaper, by ever smaller factors."""
+        best, least = (prices := self._scaled(prices)), np.inf
+        if len(prices) == 1 or not prices.any():
+            return prices
+        for step in np.geomspace(0.5, 0.01, _STEPS):
+            value, items = self._chosen(self._uses @ prices)
+            if (bound := value + prices @ self._capacity) < least:
+                best, least = prices, bound
+            load = self._sizes @ np.bincount(items, minlength=len(self._profit)) / self._capacity
+            prices = prices * np.exp(step * np.clip(load - 1, -1, 1))
+        return self._scaled(best)
