@@ -35,6 +35,12 @@ class OpenRows:
         return _Batch(self, low, high, prices)
 
 
+def priced_rows(slots: Slots, prices: Array | None, backend: Backend) -> Formulation:
+    """One diagram on the whole domains."""
+    domains = slots.program.domains
+    return OpenRows(backend, slots)(domains.low[None], domains.high[None], prices)
+
+
 class _Pricing(NamedTuple):
     constant: Array  # [layer + 1, diagram, vector]
     open: Array  # [entry, 2], layer by layer

@@ -10,7 +10,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..formulations.program import Scale
+import numpy as np
+
+from ..formulations.program import Program, Scale
 from ..model.arrays import Array
 from .run import Run
 
@@ -46,6 +48,17 @@ class Goal:
             lambda: self.to_beat() - offset,
             lambda bound: self.prove(bound + offset),
         )
+
+    def on_free(self, program: Program) -> tuple[Goal, Program]:
+        """The goal and the program of the variables that are not fixed."""
+        low, (columns, free) = program.domains.low, program.free()
+
+        def lift(y: Array) -> Array:
+            x = low.copy()
+            x[columns] = y
+            return x
+
+        return self.part(lift, math.fsum(np.delete(program.weights * low, columns))), free
 
     def in_quanta(self, quantum: float, tie: float) -> Goal:
         """The goal for whole profits, which are the weights rounded up to a `quantum`."""

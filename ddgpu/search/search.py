@@ -21,6 +21,7 @@ from ..model import GraphModel, Status
 from ..model.arrays import Array
 from .explorer import Explorer, Steps, step_here
 from .goal import Goal
+from .knapsacks import is_multiple_choice
 from .layers import Layers
 from .packings import search_clique, search_graph, search_packing
 from .programs import search_layers
@@ -93,7 +94,8 @@ class DiagramSearch:
     def _linear(self) -> Steps:
         program, scale = whole_program(self.run.model)
         goal = Goal.of(self.run, program.weights, scale)
-        form = packing_form(program) if self.explorer.tactics.clique_cover else None
+        is_covered = self.explorer.tactics.clique_cover and not is_multiple_choice(program)
+        form = packing_form(program) if is_covered else None
         if form is not None:
             empty, items, chosen = form
             signs = np.where(empty == program.domains.low, 1, -1)[items]

@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from ddgpu.formulations.choices import Choices
+from ddgpu.formulations.program import whole_program
 from ddgpu.model import GraphModel, Model
 from ddgpu.search import explorer, layers, long_arcs, packings, rivals
+from ddgpu.search.duals import Dual
 from ddgpu.search.run import Run
 from ddgpu.search.search import DiagramSearch
 from ddgpu.search.tactics import Tactics
@@ -160,3 +163,53 @@ def test_a_tight_knapsack_among_conflicts_gets_prices(backend, rows):
     search = DiagramSearch(run := Run(model), backend)
     search.advance(nodes=20_000)
     assert milp_optimum(model) <= run.bound <= 1.1 * milp_optimum(model)
+
+
+def multiple_choice(rng, groups, rows):
+    """Groups of any size, some with a forced choice, shuffled among loose items."""
+    group = rng.permutation(np.repeat(np.arange(groups + 1), rng.integers(2, 7, groups + 1)))
+    sizes = rng.integers(rng.choice([-10, 0, 0]), 60, (rows, len(group)))
+    c = [rng.integers(-20, 60, len(group)), sizes[0] + 10, rng.random(len(group))][rng.integers(3)]
+    forced = rng.random(groups) < rng.choice([0, 0.5, 1])
+    A = np.vstack([group == np.arange(groups)[:, None], sizes])
+    lower = np.append(np.where(forced, 1, -np.inf), [-np.inf] * rows)
+    upper = np.append(np.ones(groups), rng.integers(12, 30, rows) * groups)
+    return Model.from_arrays(c, A, lower, upper, 0, 1, maximize=rng.random() < 0.8)
+
+
+@seeded(30)
+def test_multiple_choice_knapsacks_agree_with_highs(backend, seed):
+    rng = np.random.default_rng(seed)
+    model = multiple_choice(rng, int(rng.integers(5, 22)), int(rng.integers(1, 3)))
+    searched(model, backend, milp_optimum(model))
+
+
+@seeded(30)
+def test_the_groups_prices_give_the_bound_of_choosing_each_groups_best(seed):
+    rng = np.random.default_rng(seed)
+    program, _ = whole_program(model := multiple_choice(rng, 8, 2))
+    choices, prices = Choices.of(program), rng.random(len(program.rhs))
+    others = choices.other_rows
+    reduced = program.weights - prices[others] @ program.A[others]
+    sides, box = (model.row_lower[:8], model.row_upper[:8]), program.domains
+    groups = Model.from_arrays(reduced, model.A[:8], *sides, box.low, box.high, maximize=True)
+    expected = milp_optimum(groups) + prices[others] @ program.rhs[others]
+    for share in (0, 0.5, 1):
+        assert Dual(program, choices.repriced(prices, share)).bound == pytest.approx(expected)
+
+
+def test_a_long_multiple_choice_knapsack_takes_few_nodes(backend):
+    model = multiple_choice(np.random.default_rng(1), 150, 1)
+    search = DiagramSearch(run := Run(model), backend)
+    assert search.advance(nodes=200_000)
+    assert run.objective == pytest.approx(milp_optimum(model))
+
+
+@pytest.mark.parametrize(("share", "is_feasible"), [(0.48, False), (0.53, True)])
+def test_rows_that_only_fail_together_are_refuted_without_a_search(backend, share, is_feasible):
+    A = np.random.default_rng(4).integers(1, 99, (2, 60))
+    A = np.vstack([A, -A.sum(axis=0)])
+    upper = A.sum(axis=1) * [share, share, 0.5]
+    model = Model.from_arrays(np.zeros(60), A, None, upper.round(), 0, 1, maximize=True)
+    assert DiagramSearch(run := Run(model), backend).advance()
+    assert (run.x is not None, run.nodes > 0) == (is_feasible, is_feasible)
