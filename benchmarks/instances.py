@@ -37,6 +37,25 @@ def multiple_knapsack(n: int, rows: int, *, seed: int) -> Model:
     return Model.from_arrays(profits, sizes, None, sizes.sum(axis=1) // 2, 0, 1, maximize=True)
 
 
+def conflict_knapsack(n: int, density: float, room: int, *, correlated: bool, seed: int) -> Model:
+    """Sizes from 20 to 100, with random conflicts. A correlated profit is the size plus 10."""
+    rng, graph = np.random.default_rng(seed), erdos_renyi(n, density, seed=seed)
+    sizes = rng.integers(20, 101, n)
+    profits = sizes + 10 if correlated else rng.integers(1, 101, n)
+    A, upper = sparse.vstack([graph.A, sizes[None]]), np.append(graph.row_upper, room)
+    return Model.from_arrays(profits, A, None, upper, 0, 1, maximize=True)
+
+
+def choice_knapsack(groups: int, rows: int, *, seed: int) -> Model:
+    """At most one of each group's ten items, whose profits follow their sizes."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(1, 1001, (rows, 10 * groups))
+    profits = sizes.sum(axis=0) // rows + rng.integers(1, 201, 10 * groups)
+    A = sparse.vstack([sparse.kron(sparse.eye_array(groups), np.ones((1, 10))), sizes])
+    upper = np.append(np.ones(groups), np.full(rows, 300 * groups))
+    return Model.from_arrays(profits, A, None, upper, 0, 1, maximize=True)
+
+
 def banded_graph(n: int, *, bandwidth: int = 20, density: float = 0.5, seed: int) -> GraphModel:
     """Weighted independent set, with edges only between vertices at most `bandwidth` apart."""
     rng = np.random.default_rng(seed)
@@ -85,6 +104,18 @@ _FAMILIES: dict[str, dict[str, Callable[[], Model]]] = {
         f"knapsack_{kind}_{seed}": partial(knapsack, 1000, correlated=kind == "strong", seed=seed)
         for kind in ("uncorrelated", "strong")
         for seed in (0, 1)
+    },
+    "knapsack-variants": {
+        **{
+            f"conflicts_d{density}_{kind}": partial(
+                conflict_knapsack, 300, density / 100, 600, correlated=kind == "strong", seed=1
+            )
+            for density in (2, 10, 30)
+            for kind in ("uncorrelated", "strong")
+        },
+        "choices_g200_m1": partial(choice_knapsack, 200, 1, seed=1),
+        "choices_g15_m3": partial(choice_knapsack, 15, 3, seed=1),
+        "rows_n100_m5": partial(multiple_knapsack, 100, 5, seed=1),
     },
 }
 _RECIPES = {name: make for family in _FAMILIES.values() for name, make in family.items()}

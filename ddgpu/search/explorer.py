@@ -42,7 +42,7 @@ class Explorer:
         self.stack_bytes = min(_STACK_BYTES, run.limits.memory / 4)
         self.style = ""  # how the latest tree branches, in words
         self.doubt = ""  # why the structure does not suit diagrams, if it does not
-        self.is_at_home = True  # whether it is packing or banded, the ground where they shine
+        self.is_at_home = True  # packings, bands and dense 0-1 knapsacks are where they shine
         self._current: tuple[Tree, Goal] | None = None
 
     def plant(self, brancher: Brancher, goal: Goal) -> Tree:

@@ -89,7 +89,7 @@ class LongArcs(Brancher):
         prices: Array | None = None,
         order: Array | None = None,
     ) -> None:
-        """`prices[vector, row]` are Lagrange multipliers. The first also guides the heuristic."""
+        """`prices[vector, row]` are Lagrange multipliers; root and heuristic use the first."""
         n, self._unit = len(packing.profit), 1
         weight, self._credit = packing.profit[None], np.zeros(1, np.int64)
         if prices is not None:
@@ -101,8 +101,6 @@ class LongArcs(Brancher):
             self._credit = whole @ packing.capacity
         self._order = degree_order(packing) if order is None else order
         self._packing, self._weight = packing.select(self._order), weight.take(self._order, axis=1)
-        covers = [cover_weight(self._packing.conflicts, vector) for vector in self._weight]
-        self._bound = (self._credit + covers).min()
         self._words, self._tactics, self.pool = word_count(n), tactics, len(weight)
         self._is_unit = prices is None and bool((weight == 1).all())
 
@@ -127,7 +125,8 @@ class LongArcs(Brancher):
         """The root hangs by one arc from a node above it, so that the kernel covers it too."""
         n = len(self._order)
         every = pack(np.ones(n, bool)).view(np.int64)
-        fields = [[0, self._bound], every, every, every * 0, self._packing.capacity, self._credit]
+        bound = self._credit[0] + cover_weight(self._packing.conflicts, self._weight[0])
+        fields = [[0, bound], every, every, every * 0, self._packing.capacity, self._credit]
         nodes = self.backend.put(np.concatenate(fields)[None], np.int64)
         block = Records(nodes, self.backend.put([n], np.int64), 0, n, 0, self._unit)
         return Outcome(0, block, 0, np.zeros(n, bool))

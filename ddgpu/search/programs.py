@@ -11,7 +11,7 @@ from ..formulations.orders import narrow_order
 from ..formulations.packing import greedy_point
 from ..formulations.program import Program, Scale
 from ..formulations.rows import priced_rows
-from ..formulations.slots import Slots
+from ..formulations.slots import Kind, Slots
 from ..model.arrays import Array
 from .duals import Dual, is_refuted, relaxation
 from .explorer import Explorer, Steps
@@ -41,7 +41,10 @@ def search_layers(
     is_thin = not has_groups and (
         slots.bits + 16 * slots.integers <= 128 and (slots.last - slots.first).sum() < n * m / 2
     )
-    explorer.is_at_home = is_thin
+    is_knapsack = has_groups or (m <= FEW_ROWS and slots.integers > slots.bits and not is_thin)
+    lengths = np.diff(program.A.indptr)[slots.kind == Kind.INTEGER]
+    is_dense = is_knapsack and program.is_binary and bool(2 * lengths.mean() >= n)
+    explorer.is_at_home = is_thin or is_dense
     if not (is_thin or has_groups) and min(n, m) > FEW_ROWS:
         explorer.doubt = (
             f"no packing or band: {slots.bits + slots.integers:,} rows are open at once"
@@ -70,8 +73,7 @@ def search_layers(
         if lp.value == -math.inf and is_refuted(explorer, program):
             return
         yield
-        is_knapsack = m <= FEW_ROWS and slots.integers > slots.bits and not is_thin
-        if lp.x is not None and (has_groups or is_knapsack):
+        if lp.x is not None and is_knapsack:
             yield from search_knapsacks(explorer, goal, program, scale, lp)
             return
         if lp.duals.any() and (tree is None or len(tree.stack) > 1):

@@ -31,7 +31,7 @@ def search_whole(explorer: Explorer, goal: Goal, packing: Packing) -> Steps:
     brancher = LongArcs(packing, tactics)
     yield
     tree = explorer.plant(brancher, goal)
-    if len(packing.capacity) and tactics.lagrangian:
+    if len(packing.capacity) and tactics.lagrangian and n <= RIVAL_ITEMS:
         yield from explorer.explore(tree, goal, _NODES_BEFORE_PRICES)
         if tree.stack and _prospects(tree, goal)[0] > _WORTH_PRICES:
             tree = yield from _priced_or(tree, explorer, goal, packing)
