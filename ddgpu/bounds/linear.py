@@ -10,6 +10,9 @@ from scipy import sparse
 
 from ..model.arrays import Array
 
+# One simplex step over a longer row can take seconds, in which HiGHS does not heed its time limit.
+_LONG_ROW = 4000
+
 
 class LpSolution(NamedTuple):
     value: float  # -inf if infeasible, inf if unbounded, NaN if unfinished
@@ -32,6 +35,7 @@ def solve_lp(
         np.flatnonzero(np.isfinite(side) & ~is_equal) for side in (row_upper, row_lower)
     )
     size = float(np.abs(c).max()) or 1.0
+    is_long = np.diff(A.indptr).max(initial=0) > _LONG_ROW
     result = linprog(
         -c / size,
         sparse.vstack([A[above], -A[below]]),
@@ -39,7 +43,8 @@ def solve_lp(
         A[equal],
         row_upper[equal],
         np.column_stack([lower, upper]),
-        options={"time_limit": max(seconds, 0.001)},
+        method="highs-ipm" if is_long else "highs",
+        options={"time_limit": max(seconds, 0.001), "presolve": not is_long},
     )
     if result.status != 0:
         return LpSolution({2: -math.inf, 3: math.inf}.get(result.status, math.nan), None, duals)

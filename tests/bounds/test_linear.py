@@ -23,3 +23,12 @@ def test_one_row_has_the_lps_optimum_and_a_price_that_proves_it():
             bound = price * rhs + np.maximum(reduced * lower, reduced * upper).sum()
             assert bound == pytest.approx(found.value, abs=1e-9)
     assert outcomes == {None, False, True}
+
+
+def test_a_long_row_gets_the_same_point_and_price():
+    rng = np.random.default_rng(0)
+    c, row, box = rng.random(5000), rng.random(5000), (np.zeros(5000), np.ones(5000))
+    exact = solve_one_row(c, row, 700.0, *box)
+    lp = solve_lp(c, sparse.csr_array(row[None]), np.array([-np.inf]), np.array([700.0]), *box)
+    np.testing.assert_allclose(lp.x, exact.x, atol=1e-6)
+    np.testing.assert_allclose(lp.duals, exact.duals, rtol=1e-6)
