@@ -24,7 +24,7 @@ _STEP_SECONDS = 0.05
 _FIRST_SECONDS = {True: 0.45, False: 0.1}  # that diagrams get, at home or not, before SCIP does
 _SLICE_SECONDS = 2.0  # SCIP's first turn; later ones double
 _RACE_SECONDS = 60.0  # a shorter search is better served by every core
-_NEAR_GAP = 0.1
+_NEAR_GAP, _PATIENT_SECONDS = 0.1, 10.0
 _IN_REACH = 100  # times the run so far; diagrams expected to end within that get equal turns
 
 
@@ -110,7 +110,9 @@ def _auto(setup: Setup) -> Choice:
         scip_seconds += run.seconds - started
         if is_over():
             return setup.choice("scip", why, search)
-        share = 1 if expected < _IN_REACH * run.seconds else 1 / 16
+        # Estimates of long searches run low, so those give way to a SCIP that has come near.
+        gives_way = is_near and scip_seconds > _PATIENT_SECONDS and expected > _RACE_SECONDS
+        share = 1 / 16 if expected >= _IN_REACH * run.seconds else 1 / 4 if gives_way else 1
         search.advance(share * (run.seconds - started), hopeful=True)
     if not is_over():
         (scip or setup.scip()).advance()

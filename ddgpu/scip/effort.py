@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from pyscipopt import SCIP_STAGE
+
 from ..backends import Backend
 from ..model.arrays import Array
 from . import library
@@ -14,6 +16,7 @@ from .problem import Problem
 
 _SHARES = 0.004, 0.025  # of SCIP's own time, for one technique that fails and one that works
 _SAVINGS_SECONDS = 2.0
+_NEAR_GAP = 0.1
 _TURN_SECONDS, _TURN_SHARE = 1.0, 0.02  # the most that one batch or diagram may take
 
 
@@ -90,6 +93,10 @@ class Context:
     def node_seconds(self) -> float:
         """Roughly what SCIP spends on a node. The root does not count as one of many."""
         return self.scip_seconds / (self.scip.getNTotalNodes() + 200)
+
+    def is_near(self) -> bool:
+        """Whether SCIP's own gap is small."""
+        return self.scip.getStage() == SCIP_STAGE.SOLVING and self.scip.getGap() < _NEAR_GAP
 
     def cutoff(self) -> float:
         return self.problem.to_beat() if self.options.cutoff else -self.problem.sense * math.inf

@@ -99,10 +99,10 @@ class WholeSearch:
         context.statistics.searches += not search.seconds
         search.advance(allowed - search.seconds, self._tell)
         while not search.is_over and search.seconds < until and context.seconds_left():
-            # SCIP may still beat a promising search: seldom on a packing, often off a band.
-            horizon = (1 + others) * (
-                6 if context.is_packing else 1 if explorer.is_at_home else 0.1
-            )
+            # SCIP may still beat a promising search: seldom on a packing that it is far from
+            # closing, often off a band.
+            is_far = context.is_packing and not context.is_near()
+            horizon = (1 + others) * (6 if is_far else 1 if explorer.is_at_home else 0.1)
             began = time.perf_counter()
             left = explorer.seconds_left()
             search.seconds += time.perf_counter() - began
