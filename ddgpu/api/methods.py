@@ -69,7 +69,7 @@ def run_method(method: str, setup: Setup) -> Choice:
 def _auto(setup: Setup) -> Choice:
     """Diagrams go first. SCIP then gets a share of the time that they are expected to need.
 
-    That share is an eighth, and grows to a half while SCIP is closing the gap. So a model that SCIP
+    That share is an eighth, and grows while SCIP is closing the gap. So a model that SCIP
     solves at once loses little, and so does one that it cannot touch.
     """
     run = setup.run
@@ -93,9 +93,12 @@ def _auto(setup: Setup) -> Choice:
         if scip and expected:  # one unlucky sample must not hand the run over
             expected = estimate = min(expected, 2 * estimate)
         is_near = scip is not None and run.progress().gap < _NEAR_GAP
-        owed = expected * (1 / 2 if is_near else 1 / 8) - scip_seconds
+        # Estimates of long searches run low, so those give way to a SCIP that has come near.
+        gives_way = is_near and scip_seconds > _PATIENT_SECONDS and expected > _RACE_SECONDS
+        owed = expected * (1 if gives_way else 1 / 2 if is_near else 1 / 8) - scip_seconds
         if owed < least:
-            search.advance(_STEP_SECONDS + min(expected, run.seconds), hopeful=True)
+            turn = min(expected, run.seconds, _PATIENT_SECONDS + run.seconds / 8)
+            search.advance(_STEP_SECONDS + turn, hopeful=True)
             continue
         why = _expectation(expected) if explorer.is_at_home else "diagrams did not finish at once"
         scip, estimate = scip or setup.scip(), expected
@@ -110,8 +113,6 @@ def _auto(setup: Setup) -> Choice:
         scip_seconds += run.seconds - started
         if is_over():
             return setup.choice("scip", why, search)
-        # Estimates of long searches run low, so those give way to a SCIP that has come near.
-        gives_way = is_near and scip_seconds > _PATIENT_SECONDS and expected > _RACE_SECONDS
         share = 1 / 16 if expected >= _IN_REACH * run.seconds else 1 / 4 if gives_way else 1
         search.advance(share * (run.seconds - started), hopeful=True)
     if not is_over():

@@ -16,7 +16,7 @@ from .problem import Problem
 
 _SHARES = 0.004, 0.025  # of SCIP's own time, for one technique that fails and one that works
 _SAVINGS_SECONDS = 2.0
-_NEAR_GAP = 0.1
+_NEAR_GAP = 0.2  # of SCIP's bound before it is rounded
 _TURN_SECONDS, _TURN_SHARE = 1.0, 0.02  # the most that one batch or diagram may take
 
 
