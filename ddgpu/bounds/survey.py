@@ -92,19 +92,25 @@ def survey(model: Model, options: BoundOptions, backend: str | Backend = "auto")
 
 
 def implied_rows(relaxation: Relaxation, linked: Linked) -> Array:
-    """The rows of generic form that no path of one diagram breaks, by a longest path each."""
+    """The rows of generic form that no path of one diagram breaks.
+
+    A row's own longest path decides. It often breaks other rows too, which then need none.
+    """
     backend, arcs, (A, rhs, origin) = relaxation.backend, linked.arcs, one_sided(relaxation.model)
     implied = relaxation.is_generic & (abs(relaxation.model.A) @ ~relaxation.inside == 0)
     sides, root = np.flatnonzero(implied[origin]), int(linked.roots[0])
     if root < 0:
         return implied
     variable, value = backend.get(arcs.item_variable), backend.get(arcs.item_value)
-    column = np.append(np.flatnonzero(relaxation.inside), 0)[variable]
-    step = max(1, backend.store_bytes() // (16 * (len(arcs.first_arc) + len(column))))
-    for first in range(0, len(sides), step):
-        part = sides[first : first + step]
-        most = backend.get(
-            arcs.lengths(backend.put((A[part].toarray()[:, column] * value).T))[root]
-        )
-        implied[origin[part[most > rhs[part]]]] = False
+    A = A[:, np.flatnonzero(relaxation.inside)]
+    step = max(1, backend.store_bytes() // (16 * (len(arcs.first_arc) + len(variable))))
+    while len(sides):
+        part, xp = sides[:step], backend.xp
+        dense = np.pad(A[part].toarray(), ((0, 0), (0, 1)))  # an item may assign no variable
+        weights = backend.put((dense[:, variable] * value).T, np.float64)
+        x, starts = xp.zeros(dense.shape, np.int64), xp.full(len(part), root, np.int64)
+        arcs.follow(weights, arcs.lengths(weights), starts, xp.arange(len(part)), x)
+        broken = (A[sides] @ backend.get(x)[:, :-1].T > rhs[sides, None]).any(axis=1)
+        implied[origin[sides[broken]]] = False
+        sides = sides[step:][implied[origin[sides[step:]]]]
     return implied

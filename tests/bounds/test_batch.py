@@ -4,7 +4,15 @@ import pytest
 import ddgpu
 from ddgpu.bounds.batch import BoundOptions
 from ddgpu.bounds.survey import survey
-from tests.support import FAMILIES, milp_optimum, optimum, random_graph, random_model, seeded
+from tests.support import (
+    FAMILIES,
+    milp_optimum,
+    optimum,
+    random_graph,
+    random_model,
+    seeded,
+    solutions,
+)
 
 
 def random_nodes(model, rng, count=5):
@@ -111,6 +119,20 @@ def test_a_row_that_no_path_breaks_is_implied_not_generic(backend):
     found = survey(model, BoundOptions(propagation=False), backend)
     assert found.captured.tolist() == [True, True, False, False]
     assert found.implied.tolist() == [False, False, True, False]
+
+
+@seeded(25)
+def test_implied_rows_are_those_that_every_point_of_the_diagram_meets(backend, monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    graph = random_graph(rng, 9, 0.5)
+    A = np.vstack([graph.A.toarray(), rng.integers(1, 3, (8, 9))])
+    upper = np.append(graph.row_upper, rng.integers(4, 8, 8))
+    model = ddgpu.Model.from_arrays(graph.c, A, None, upper, 0, 1, maximize=True)
+    options = BoundOptions(1000, range(len(graph.row_upper)), propagation=False)
+    monkeypatch.setattr(type(backend), "store_bytes", lambda _: 2**12)  # a few rows at a time
+    found = survey(model, options, backend)
+    met = (solutions(graph) @ A.T <= upper).all(axis=0)
+    assert (found.implied | found.captured).tolist() == met.tolist()
 
 
 def test_a_diagram_emptied_by_the_cutoff_is_not_infeasible(backend):
