@@ -4,17 +4,18 @@
 // `half` words per set, literal j is x_j = 1 and literal 64 * half + j is x_j = 0; a variable that
 // has been placed has neither. kills[literal, word] is what a literal rules out, through the
 // implication closure. Row r says: the sizes of its true literals add up to at most its slack.
-// Its entries are first_entry[r]:first_entry[r + 1], largest first.
+// Its entries are first_entry[r]:first_entry[r + 1], largest first. An entry is the literals of one
+// size in one word of the state, so a long row of ones costs a step per word.
 #include "kernel.cuh"
 
-// Clamping every row of every candidate only unites states, so it is left out past this size.
-#define CLAMPED_ENTRIES 16384
-
 struct LiteralRows {
-  const i64 *first_entry, *literal, *size;
+  const i64 *first_entry, *word;
+  const u64* mask;
+  const i64* size;
   i64 half;
 
   METHOD i64 negated(i64 l) const { return l < 64 * half ? l + 64 * half : l - 64 * half; }
+  METHOD i64 opposite(i64 w) const { return w < half ? w + half : w - half; }
 
   // Removes the literals that no longer fit row r, and cuts its slack back to what can still be
   // used, so that states with the same completions compare equal. False if the row is broken.
@@ -22,16 +23,16 @@ struct LiteralRows {
     const i64 slack = (i64)state[2 * half + r];
     i64 possible = 0, forced = 0;
     for (i64 e = first_entry[r]; e < first_entry[r + 1]; ++e) {
-      const i64 live = has_bit(state, literal[e]) ? size[e] : 0;
-      possible += live;
-      forced += has_bit(state, negated(literal[e])) ? 0 : live;
+      const u64 live = state[word[e]] & mask[e];
+      possible += size[e] * count_bits(live);
+      forced += size[e] * count_bits(live & ~state[opposite(word[e])]);
     }
     if (forced > slack) return false;
-    for (i64 e = first_entry[r]; e < first_entry[r + 1] && size[e] > slack - forced; ++e)
-      if (has_bit(state, literal[e]) && has_bit(state, negated(literal[e]))) {
-        state[literal[e] >> 6] &= ~bit(literal[e]);
-        possible -= size[e];
-      }
+    for (i64 e = first_entry[r]; e < first_entry[r + 1] && size[e] > slack - forced; ++e) {
+      const u64 gone = state[word[e]] & state[opposite(word[e])] & mask[e];
+      state[word[e]] &= ~gone;
+      possible -= size[e] * count_bits(gone);
+    }
     state[2 * half + r] = (u64)smaller(slack, possible);
     return true;
   }
@@ -41,7 +42,7 @@ struct LiteralRows {
     const i64 slack = (i64)state[2 * half + r];
     i64 possible = 0;
     for (i64 e = first_entry[r]; e < first_entry[r + 1] && possible < slack; ++e)
-      possible += size[e] & -(i64)has_bit(state, literal[e]);
+      possible += size[e] * count_bits(state[word[e]] & mask[e]);
     state[2 * half + r] = (u64)smaller(slack, possible);
   }
 };
@@ -55,9 +56,9 @@ DEVICE bool has_empty_domain(const u64* state, const u64* unplaced, i64 half) {
 // A thread owns a diagram's root, which arrives with the fixings alone, and draws all that follows
 // from them. value[diagram] becomes 0, or -INF if nothing is left.
 KERNEL(conflict_roots,
-       (i64, half)(i64, rows)(const u64*, kills)(const i64*, first_entry)(const i64*, literal)
-       (const i64*, size)(const u64*, unplaced)(u64*, states)(double*, value)) {
-  const LiteralRows generic = {first_entry, literal, size, half};
+       (i64, half)(i64, rows)(const u64*, kills)(const i64*, first_entry)(const i64*, word)
+       (const u64*, mask)(const i64*, size)(const u64*, unplaced)(u64*, states)(double*, value)) {
+  const LiteralRows generic = {first_entry, word, mask, size, half};
   u64* state = states + i * (2 * half + rows);
   value[i] = -INF;
   for (i64 before = -1;;) {
@@ -132,15 +133,15 @@ KERNEL(choose_variables,
 
 // A thread owns a node and writes its two candidates; a dead one has gain -INF and any state.
 // A variable's entries in the generic rows are first_use[j]:first_use[j + 1], with a negative
-// `use` for its literal 0. Those rows are propagated. If `bounds`, rest is the
-// most that the domains can still add.
+// `use` for its literal 0. Those rows are propagated, and if `clamps` the others are clamped.
+// If `bounds`, rest is the most that the domains can still add.
 KERNEL(expand_conflicts,
        (const u64*, states)(const i32*, diagram)(const i64*, variable)(const u64*, unplaced)
-       (i64, half)(i64, rows)(const u64*, kills)(const i64*, first_entry)(const i64*, literal)
-       (const i64*, size)(const i64*, first_use)(const i64*, use_row)(const i64*, use)
-       (const double*, weight)(i64, bounds)(u64*, new_states)(double*, gain)
-       (double*, rest)) {
-  const LiteralRows generic = {first_entry, literal, size, half};
+       (i64, half)(i64, rows)(const u64*, kills)(const i64*, first_entry)(const i64*, word)
+       (const u64*, mask)(const i64*, size)(const i64*, first_use)(const i64*, use_row)
+       (const i64*, use)(const double*, weight)(i64, clamps)(i64, bounds)(u64*, new_states)
+       (double*, gain)(double*, rest)) {
+  const LiteralRows generic = {first_entry, word, mask, size, half};
   const i64 words = 2 * half + rows, j = variable[diagram[i]];
   const u64 *parent = states + i * words, *open = unplaced + diagram[i] * half;
   for (int value = 0; value < 2; ++value) {
@@ -173,7 +174,7 @@ KERNEL(expand_conflicts,
       u64 lost = 0;
       for (i64 w = 0; w < half; ++w)
         lost |= open[w] & ((parent[w] ^ state[w]) | (parent[half + w] ^ state[half + w]));
-      if (lost && holds && first_entry[rows] <= CLAMPED_ENTRIES)
+      if (lost && holds && clamps)
         for (i64 r = 0; r < rows; ++r) generic.clamp(state, r);
     }
     if (!holds) continue;

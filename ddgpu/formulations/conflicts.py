@@ -12,6 +12,9 @@ from ..model.bits import pack
 from .literals import Knapsacks, implication_closure
 from .program import Program
 
+_CLAMPED_ENTRIES = 16384
+"""Clamping every row of every candidate only unites states, so it is left out past this size."""
+
 
 class ConflictGraph:
     """The tables of one binary program on a backend. Calling it formulates a batch."""
@@ -45,13 +48,10 @@ class ConflictGraph:
         )
         idle = ~kills[64 * self.half :].any(axis=1) & (not for_display)
         idle[variable[negative == 1]] = False
-        entries = (generic.first_entry, generic.literal, generic.size)
-        self.tables = (
-            self.half,
-            len(self.capacity),
-            put(kills),
-            *(put(e, np.int64) for e in entries),
-        )
+        first_entry, word, mask, size = generic.by_words()
+        entries = (put(first_entry, np.int64), put(word, np.int64), put(mask), put(size, np.int64))
+        self.tables = (self.half, len(self.capacity), put(kills), *entries)
+        self.clamps = len(generic.literal) <= _CLAMPED_ENTRIES
         self.uses = tuple(put(part, np.int64) for part in uses)
         self.has_idle = bool(idle[:n].any())
         self.idle, self.weights = put(pack(idle)), put(program.weights)
@@ -90,6 +90,6 @@ class _Batch(Formulation):
     def expand(self, layer: Layer, depth: int, variable: Array, bounds: bool) -> Expansion:
         graph, made = self._graph, self._candidates(layer, 2)
         given = (layer.states, layer.diagram, variable, self._unplaced, *graph.tables, *graph.uses)
-        options = (graph.weights, bounds)
+        options = (graph.weights, graph.clamps, bounds)
         self.backend.launch("expand_conflicts", len(layer.value), *given, *options, *made[:3])
         return made

@@ -53,6 +53,13 @@ class Knapsacks:
         parts = (self.literal[entries], self.size[entries], self.capacity[rows])
         return Knapsacks(self.half, offsets(last - first), *parts)
 
+    def by_words(self) -> tuple[Array, Array, Array, Array]:
+        """`first_entry`, word, mask and size, with an entry for each word's literals of a size."""
+        keys = np.stack([self.row, self.size, self.literal >> 6])
+        first = np.flatnonzero(np.diff(keys, prepend=-1).any(axis=0))
+        mask = np.bitwise_or.reduceat(bit(self.literal), first)
+        return np.searchsorted(first, self.first_entry), keys[2, first], mask, self.size[first]
+
     def is_generic(self) -> Array:
         """Which rows their conflicts do not imply: those where two literals fit together."""
         lengths, size = np.diff(self.first_entry), np.append(self.size, [0, 0])

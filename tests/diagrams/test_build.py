@@ -63,6 +63,17 @@ def test_a_value_that_implies_its_own_negation_is_not_in_the_root(backend):
     assert (diagram.width, diagram.count()) == (1, 8)
 
 
+@seeded(20)
+def test_generic_rows_that_span_several_words(backend, seed):
+    rng = np.random.default_rng(seed)
+    point, free = rng.integers(0, 2, 150), rng.permutation(150) < 10
+    A = rng.choice([-1, 0, 1, 1, 1, 3], (4, 150))
+    sides = A @ point - rng.integers(0, 3, 4), A @ point + rng.integers(0, 3, 4)
+    model = Model.from_arrays(np.ones(150), A, *sides, point * ~free, point | free)
+    diagram = build_diagram(model, formulation="conflict", backend=backend)
+    assert as_set(diagram.solutions()) == as_set(solutions(model))
+
+
 def test_a_long_packing_row_stays_small():
     model = Model.from_arrays(np.ones(5000), np.ones((1, 5000)), None, 1, 0, 1, maximize=True)
     diagram = build_diagram(model, formulation="conflict", order="given")

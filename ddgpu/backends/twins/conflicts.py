@@ -11,7 +11,6 @@ from ...model.arrays import Array, reduce_segments, spans
 from ...model.bits import bit, pack, unpack
 
 __all__ = ["choose_variables", "conflict_roots", "expand_conflicts"]
-_CLAMPED_ENTRIES = 16384
 
 
 def _has(states: Array, node: Array, literal: Array) -> Array:
@@ -20,29 +19,34 @@ def _has(states: Array, node: Array, literal: Array) -> Array:
 
 class _LiteralRows(NamedTuple):
     first_entry: Array
-    literal: Array
+    word: Array
+    mask: Array
     size: Array
     half: int
 
     def propagate(self, states: Array, node: Array, row: Array) -> Array:
         """One row for each of several different nodes; which of them still hold."""
         owner, entry = spans(self.first_entry[row], self.first_entry[row + 1])
-        live = _has(states, node[owner], self.literal[entry])
-        owner, entry = owner[live], entry[live]
-        literal, size = self.literal[entry], self.size[entry]
-        free = _has(states, node[owner], (literal + 64 * self.half) % (128 * self.half))
+        live = states[node[owner], self.word[entry]] & self.mask[entry]
+        kept = np.flatnonzero(live)
+        owner, entry, live = owner[kept], entry[kept], live[kept]
+        word, size = self.word[entry], self.size[entry]
+        free = live & states[node[owner], (word + self.half) % (2 * self.half)]
         starts = np.searchsorted(owner, np.arange(len(node) + 1))
         slack = states.view(np.int64)[node, 2 * self.half + row]
-        room = slack - reduce_segments(np.add, size * ~free, starts, 0)
-        gone = free & (size > room[owner])
-        np.bitwise_and.at(states, (node[owner[gone]], literal[gone] >> 6), ~bit(literal[gone]))
-        possible = reduce_segments(np.add, size * ~gone, starts, 0)
+        room = slack - reduce_segments(np.add, size * np.bitwise_count(live ^ free), starts, 0)
+        gone = np.flatnonzero((free != 0) & (size > room[owner]))
+        np.bitwise_and.at(states, (node[owner[gone]], word[gone]), ~free[gone])
+        live[gone] ^= free[gone]
+        possible = reduce_segments(np.add, size * np.bitwise_count(live), starts, 0)
         states.view(np.int64)[node, 2 * self.half + row] = np.minimum(slack, possible)
         return room >= 0
 
     def clamp(self, states: Array, node: Array) -> None:
         shape = (len(self.first_entry) - 1, 128 * self.half)
-        sizes = sparse.csr_array((self.size, self.literal, self.first_entry), shape)
+        entry, place = np.divmod(np.flatnonzero(unpack(self.mask)), 64)
+        first = np.searchsorted(entry, self.first_entry)
+        sizes = sparse.csr_array((self.size[entry], 64 * self.word[entry] + place, first), shape)
         possible = (sizes @ unpack(states[node, : 2 * self.half]).T).T
         slack = states.view(np.int64)[:, 2 * self.half :]
         slack[node] = np.minimum(slack[node], possible)
@@ -59,10 +63,10 @@ def _filled(states: Array, unplaced: Array, half: int) -> Array:
 
 
 def conflict_roots(
-    at: slice, half: int, rows: int, kills: Array, first_entry: Array, literal: Array, size: Array,
-    unplaced: Array, states: Array, value: Array,
+    at: slice, half: int, rows: int, kills: Array, first_entry: Array, word: Array, mask: Array,
+    size: Array, unplaced: Array, states: Array, value: Array,
 ) -> None:  # fmt: skip
-    generic, node = _LiteralRows(first_entry, literal, size, half), np.arange(at.stop)
+    generic, node = _LiteralRows(first_entry, word, mask, size, half), np.arange(at.stop)
     value[:] = -np.inf
     sets, harmful = states[:, : 2 * half], kills.any(axis=1)
     while len(node := node[_filled(states[node], unplaced[node], half)]):
@@ -98,11 +102,11 @@ def choose_variables(
 
 def expand_conflicts(
     at: slice, states: Array, diagram: Array, variable: Array, unplaced: Array, half: int,
-    rows: int, kills: Array, first_entry: Array, literal: Array, size: Array, first_use: Array,
-    use_row: Array, use: Array, weight: Array, bounds: int, new_states: Array,
-    gain: Array, rest: Array,
+    rows: int, kills: Array, first_entry: Array, word: Array, mask: Array, size: Array,
+    first_use: Array, use_row: Array, use: Array, weight: Array, clamps: int, bounds: int,
+    new_states: Array, gain: Array, rest: Array,
 ) -> None:  # fmt: skip
-    generic, variables = _LiteralRows(first_entry, literal, size, half), variable[diagram]
+    generic, variables = _LiteralRows(first_entry, word, mask, size, half), variable[diagram]
     gain[:], rest[:] = -np.inf, 0
     done = 2 * np.flatnonzero(variables < 0)
     new_states[done], gain[done] = 0, 0
@@ -125,7 +129,7 @@ def expand_conflicts(
                 now = (turn == k) & holds[owner]
                 holds[owner[now]] = generic.propagate(child, owner[now], use_row[entry[now]])
             lost = (states[node, : 2 * half] ^ child[:, : 2 * half]) & left
-            if first_entry[rows] <= _CLAMPED_ENTRIES:
+            if clamps:
                 generic.clamp(child, np.flatnonzero(holds & lost.any(axis=1)))
         candidate = 2 * node + value
         new_states[candidate] = child
