@@ -1,15 +1,16 @@
 """One worker against two: `python -m benchmarks.cluster [FILE --problem P]`.
 
 Each worker has one thread, and has started before the clock does. The goal is a speed-up of 1.6 on
-a solve that takes one worker over 20 s. The tasks of the second run then give an estimate of how
-many workers one coordinator can feed. Many of them are short because the solve is about to end,
-so the estimate is made again from the start of a far longer solve.
+a solve that takes one worker over 20 s, so a generated graph grows until it does. The tasks of the
+two workers then give an estimate of how many one coordinator can feed. Many of them are short
+because the solve is about to end, so the estimate is made again from the start of a far longer one.
 The exit code is 1 if the speed-up misses its goal.
 """
 
 from __future__ import annotations
 
 import argparse
+import itertools
 import logging
 import math
 import time
@@ -26,7 +27,7 @@ from ddgpu.cluster.local import LocalWorkers
 from ddgpu.cluster.worker import Report
 from ddgpu.io.generate import erdos_renyi
 
-GOAL = 1.6
+GOAL, LEAST_SECONDS = 1.6, 20
 REPLAYS = 200
 LINK_BYTES_PER_SECOND = 125e6  # 1 Gbit/s
 
@@ -119,18 +120,23 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?")
     parser.add_argument("--problem")
-    parser.add_argument("--vertices", type=int, default=290, help="of the generated graph")
+    parser.add_argument("--vertices", type=int, default=290, help="of the first graph tried")
     parser.add_argument("--long", type=float, default=60, help="seconds of the long solve")
     options = parser.parse_args()
     if options.file:
         model = ddgpu.read(options.file, problem=options.problem)
+        one = measure(model, 1)
     else:
-        model = erdos_renyi(options.vertices, 0.2, seed=0)
-    one, two = measure(model, 1), measure(model, 2)
+        for vertices in itertools.count(options.vertices, 10):
+            print(f"{vertices} vertices")
+            one = measure(model := erdos_renyi(vertices, 0.2, seed=0), 1)
+            if one.result.seconds > LEAST_SECONDS:
+                break
+    two = measure(model, 2)
     if one.result.objective != two.result.objective:
         raise SystemExit("the optima differ")
     speedup = one.result.seconds / two.result.seconds
-    print(f"speed-up: {speedup:.2f} (goal {GOAL}, on a solve of over 20 s)")
+    print(f"speed-up: {speedup:.2f} (goal {GOAL}, on a solve of over {LEAST_SECONDS} s)")
     if len(two.log.tasks) > 1:
         estimate(two.log, two.cost)
     print(f"the first {options.long:g} s of a solve that is large enough for hundreds of workers:")
