@@ -14,6 +14,10 @@
 typedef unsigned long long u64;
 typedef long long i64;
 typedef int i32;
+typedef unsigned int u32;
+typedef short i16;
+typedef signed char i8;
+typedef unsigned char u8;
 
 #ifdef __CUDACC__
 #define DEVICE static __device__ __forceinline__
@@ -51,6 +55,12 @@ DEVICE bool has_bit(const u64* words, i64 index) { return words[index >> 6] & bi
 DEVICE u64 mix(u64 word) {
   word = (word ^ (word >> 32)) * 0x9e3779b97f4a7c15ULL;
   return (word ^ (word >> 29)) * 0xbf58476d1ce4e5b9ULL;
+}
+
+DEVICE bool same_state(const u64* a, const u64* b, i64 words) {
+  u64 difference = 0;
+  for (i64 w = 0; w < words; ++w) difference |= a[w] ^ b[w];
+  return !difference;
 }
 
 // A parameter that picks a specialisation; unless it is a flag, `most` suits every value. All cases

@@ -23,12 +23,6 @@ DEVICE u64 hash_state(u64 seed, const u64* state, i64 words) {
   return seed;
 }
 
-DEVICE bool same_state(const u64* a, const u64* b, i64 words) {
-  u64 difference = 0;
-  for (i64 w = 0; w < words; ++w) difference |= a[w] ^ b[w];
-  return !difference;
-}
-
 // A thread owns a candidate. The dead get the largest key, and nothing else does.
 KERNEL(hash_states,
        (const u64*, states)(i64, words)(const double*, value)(const i32*, diagram)(u64*, key)) {

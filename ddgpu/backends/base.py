@@ -45,6 +45,12 @@ class Backend(ABC):
         """Run a kernel on the indices below `count`."""
 
     @abstractmethod
+    def launch_teams(
+        self, kernel: str, teams: int, lanes: int, scratch_bytes: int, /, **arguments: Any
+    ) -> None:
+        """Run a team's kernel. On a GPU each team has `lanes` threads, a multiple of 32."""
+
+    @abstractmethod
     def sweep(self, kernel: str, ranges: Array, *arguments: Any) -> None:
         """Run a kernel on each `(first, last)` of a host array, one range after another."""
 
@@ -75,6 +81,10 @@ class Backend(ABC):
     def lanes(self, tasks: int, scratch_bytes: int) -> int:
         """Over how many indices to spread tasks when each index needs its own scratch memory."""
         return 1 if self.threads == 1 or tasks < 64 else min(tasks // 8, 16 * self.threads)
+
+    def speed(self) -> float:
+        """About how many times faster than one `native` core it gets through a large batch."""
+        return self.threads
 
     def walkers(self) -> int:
         """How many local searches run in about the time of one."""

@@ -8,7 +8,7 @@ cause, while `auto` can still take the CPU.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,6 +22,7 @@ from .sorting import SortingBackend
 
 _THREADS_PER_BLOCK = 128
 _MAX_BLOCKS = 2**31 - 1  # in a grid
+_SHARED_BYTES = 47 << 10  # of the 48 KB that every GPU gives a block, less the reductions' share
 _MAX_BLOCK_BYTES = 1 << 29  # over a million nodes: more would only delay the time limit
 _OUT_OF_MEMORY = 2  # the status of both cudaErrorMemoryAllocation and CUDA_ERROR_OUT_OF_MEMORY
 _OLDEST_CUPY = (14, 2)  # older ones can return a wrong order when a sort runs out of memory
@@ -65,23 +66,43 @@ class CudaBackend(SortingBackend):
         self.sweep(kernel, np.array([[0, count]]), *arguments)
 
     def sweep(self, kernel: str, ranges: Array, *arguments: Any) -> None:
+        most = _MAX_BLOCKS * _THREADS_PER_BLOCK
+        with self.active():
+            function, typed = self._prepared(kernel, arguments)
+            for begin, end in ranges.tolist():
+                for first in range(begin, end, most):
+                    last = min(first + most, end)
+                    grid = -((first - last) // _THREADS_PER_BLOCK)
+                    given = (np.int64(first), np.int64(last), *typed)
+                    function((grid,), (_THREADS_PER_BLOCK,), given)
+
+    def launch_teams(
+        self, kernel: str, teams: int, lanes: int, scratch_bytes: int, /, **arguments: Any
+    ) -> None:
+        if not teams:
+            return
+        words, grid = -(-int(scratch_bytes) // 8), min(int(teams), _MAX_BLOCKS)
+        spills = 8 * words > _SHARED_BYTES
+        if spills:
+            grid = max(1, min(grid, self._resident // lanes, self.store_bytes() // (8 * words)))
+        with self.active():
+            function, typed = self._prepared(kernel, sources.kernels()[kernel].in_order(arguments))
+            spill = self.xp.empty(grid * words if spills else 1, np.uint64)
+            given = (np.int64(teams), np.int64(words), np.int64(spills), spill, *typed)
+            function((grid,), (lanes,), given, shared_mem=0 if spills else 8 * words)
+
+    def _prepared(self, kernel: str, arguments: Sequence[Any]) -> tuple[Any, list[Any]]:
+        """The compiled function for these arguments, and the arguments in its types."""
         declared = sources.kernels()[kernel]
         typed = {
             parameter.name: self._typed(kernel, parameter, argument)
             for parameter, argument in zip(declared.parameters, arguments, strict=True)
         }
-        options, most = declared.options(typed), _MAX_BLOCKS * _THREADS_PER_BLOCK
-        with self.active():
-            if (kernel, options) not in self._functions:
-                module = self.xp.RawModule(code=sources.source(declared.file), options=options)
-                self._functions[kernel, options] = module.get_function(kernel)
-            function = self._functions[kernel, options]
-            for begin, end in ranges.tolist():
-                for first in range(begin, end, most):
-                    last = min(first + most, end)
-                    grid = -((first - last) // _THREADS_PER_BLOCK)
-                    given = (np.int64(first), np.int64(last), *typed.values())
-                    function((grid,), (_THREADS_PER_BLOCK,), given)
+        options = declared.options(typed)
+        if (kernel, options) not in self._functions:
+            module = self.xp.RawModule(code=sources.source(declared.file), options=options)
+            self._functions[kernel, options] = module.get_function(kernel)
+        return self._functions[kernel, options], list(typed.values())
 
     def _typed(self, kernel: str, parameter: sources.Parameter, argument: Any) -> Any:
         if not parameter.is_array:
@@ -112,6 +133,9 @@ class CudaBackend(SortingBackend):
 
     def lanes(self, tasks: int, scratch_bytes: int) -> int:
         return max(1, min(tasks, self._resident, self.store_bytes() // scratch_bytes))
+
+    def speed(self) -> float:
+        return self._processors / 2
 
     def walkers(self) -> int:
         return 8 * self._processors

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..model import BackendError
 from ..model.arrays import Array, offsets
+from . import sources
 from .base import Backend, Candidates, Partition
 
 _SHARED_FROM = 8192  # below this many nodes, waking a second thread costs more than it saves
@@ -44,6 +45,12 @@ class NativeBackend(Backend):
         # An index is either a node, or one of a few lanes or diagrams that each hold much work.
         light = 16 * self.threads < count < _SHARED_FROM and kernel not in _HEAVY
         self._kernels[kernel](1 if light else self.threads, int(count), *arguments)
+
+    def launch_teams(
+        self, kernel: str, teams: int, lanes: int, scratch_bytes: int, /, **arguments: Any
+    ) -> None:
+        given = sources.kernels()[kernel].in_order(arguments)
+        self._kernels[kernel](self.threads, int(teams), -(-int(scratch_bytes) // 8), *given)
 
     def sweep(self, kernel: str, ranges: Array, *arguments: Any) -> None:
         self._kernels[kernel](self.threads, ranges, *arguments)

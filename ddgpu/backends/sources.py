@@ -11,7 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 OPTIONS = ("--std=c++17", "--fmad=false")  # no fused multiply-add: every backend rounds alike
-_DTYPES = {"u64": np.uint64, "i64": np.int64, "i32": np.int32, "double": np.float64, "bool": bool}
+_DTYPES = {
+    "u64": np.uint64, "i64": np.int64, "u32": np.uint32, "i32": np.int32, "i16": np.int16,
+    "u8": np.uint8, "i8": np.int8, "double": np.float64, "float": np.float32, "bool": bool,
+}  # fmt: skip
 
 
 class Parameter(NamedTuple):
@@ -25,6 +28,13 @@ class Kernel(NamedTuple):
     file: str
     parameters: tuple[Parameter, ...]
     cases: dict[str, range]  # the parameters that its file is specialised on; see CASE
+    is_team: bool
+
+    def in_order(self, arguments: Mapping[str, Any]) -> list[Any]:
+        """Named arguments in the order of the declaration."""
+        if odd := {parameter.name for parameter in self.parameters} ^ set(arguments):
+            raise TypeError(f"missing or unknown arguments of a kernel: {', '.join(sorted(odd))}")
+        return [arguments[parameter.name] for parameter in self.parameters]
 
     def options(self, arguments: Mapping[str, Any]) -> tuple[str, ...]:
         """How to compile the file for a launch with these arguments."""
@@ -44,9 +54,9 @@ def folder() -> Path:
 
 @cache
 def source(file: str) -> str:
-    """A kernel file with its header in place, so that CuPy's cache sees a change in either."""
-    header = (folder() / "kernel.cuh").read_text()
-    return (folder() / file).read_text().replace('#include "kernel.cuh"', header)
+    """A kernel file with its headers in place, so that CuPy's cache sees a change in any."""
+    code = (folder() / file).read_text()
+    return re.sub(r'^#include "(\w+\.cuh)"', lambda found: source(found[1]), code, flags=re.M)
 
 
 @cache
@@ -58,10 +68,10 @@ def kernels() -> dict[str, Kernel]:
             name: range(int(least), int(most) + 1)
             for name, least, most in re.findall(r"\bCASE\((\w+), (\d+), (\d+)\)", code)
         }
-        for name, text in re.findall(r"^KERNEL\((\w+),([^{]*)\) \{", code, re.M):
+        for team, name, text in re.findall(r"^(TEAM_)?KERNEL\((\w+),([^{]*)\) \{", code, re.M):
             parameters = tuple(
                 Parameter(label, np.dtype(_DTYPES[kind]), bool(star), bool(star and not const))
                 for const, kind, star, label in re.findall(r"\((const )?(\w+)(\*?), (\w+)\)", text)
             )
-            found[name] = Kernel(path.name, parameters, cases)
+            found[name] = Kernel(path.name, parameters, cases, bool(team))
     return found

@@ -18,6 +18,7 @@ class Status(StrEnum):
     GAP_LIMIT = "gap_limit"
     MEMORY_LIMIT = "memory_limit"
     INTERRUPTED = "interrupted"
+    UNPROVED = "unproved"  # the model's numbers allow no proof; the bound is still valid
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,10 @@
 
 import copy
 from collections import defaultdict
+from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
+from pathlib import Path
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -35,6 +38,7 @@ class Launch(NamedTuple):
     ranges: np.ndarray
     before: dict
     after: dict
+    team: tuple | None = None  # its lanes and its bytes of scratch memory
 
 
 class Recorder(NumpyBackend):
@@ -59,12 +63,20 @@ class Recorder(NumpyBackend):
 
     def sweep(self, kernel, ranges, *arguments):
         names = [parameter.name for parameter in sources.kernels()[kernel].parameters]
-        given = dict(zip(names, arguments, strict=True))
+        with self._recording(kernel, ranges, dict(zip(names, arguments, strict=True))):
+            super().sweep(kernel, ranges, *arguments)
+
+    def launch_teams(self, kernel, teams, lanes, scratch_bytes, /, **arguments):
+        with self._recording(kernel, np.array([[0, teams]]), arguments, (lanes, scratch_bytes)):
+            super().launch_teams(kernel, teams, lanes, scratch_bytes, **arguments)
+
+    @contextmanager
+    def _recording(self, kernel, ranges, given, team=None):
         before = {name: copy.copy(value) for name, value in given.items()}
-        super().sweep(kernel, ranges, *arguments)
+        yield
         if np.diff(ranges).any():
             after = {name: copy.copy(value) for name, value in given.items()}
-            self.launches[kernel].append(Launch(kernel, ranges.copy(), before, after))
+            self.launches[kernel].append(Launch(kernel, ranges.copy(), before, after, team))
 
 
 def _diagram_work(backend):
@@ -110,13 +122,16 @@ def _kind(launch):
 
 @cache
 def recorded():
-    """By kernel, some launches of whole workloads."""
+    """By kernel, some launches of whole workloads. A folder of tests adds its `workload.py`."""
     backend, rng = Recorder(), np.random.default_rng(0)
     _diagram_work(backend)
     for n, rows, prices in ((30, 0, None), (70, 2, None), (50, 2, rng.random((2, 2)))):
         tree = Tree(LongArcs(_packing(rng, n, 20, rows), Tactics(), prices).load(backend))
         for _ in range(2):
             next(tree.brancher.heuristic(tree))
+    for path in sorted(Path(__file__).parents[1].rglob("workload.py")):
+        parts = path.relative_to(Path(__file__).parents[2]).with_suffix("").parts
+        import_module(".".join(parts)).launch_kernels(backend)
     kept = {}
     for kernel, launches in backend.launches.items():
         launches.sort(key=lambda launch: -np.diff(launch.ranges).sum())
@@ -170,7 +185,9 @@ def replay(launch, backend):
         for name, value in launch.before.items()
     }
     (first, last), *more = launch.ranges.tolist()
-    if first or more:
+    if launch.team:
+        backend.launch_teams(launch.kernel, last, *launch.team, **given)
+    elif first or more:
         backend.sweep(launch.kernel, launch.ranges, *given.values())
     else:
         backend.launch(launch.kernel, last, *given.values())

@@ -15,9 +15,7 @@ from .recording import recorded, replay, word_counts
 
 
 def test_every_kernel_has_a_twin_and_a_parity_case():
-    declared = sum(
-        ("\n" + path.read_text()).count("\nKERNEL(") for path in sources.folder().glob("*.cu")
-    )
+    declared = sum(path.read_text().count("KERNEL(") for path in sources.folder().glob("*.cu"))
     assert len(sources.kernels()) == declared
     assert set(sources.kernels()) == set(TWINS) == set(recorded())
 
