@@ -70,6 +70,10 @@ class Backend(ABC):
         """Equal for backends that can stand in for each other, arrays and all."""
         return self.name, self.threads
 
+    def host(self) -> Backend:
+        """The backend on the CPU that runs beside this one, for serial work and thin layers."""
+        return self
+
     def put(self, values: Any, dtype: Any = None) -> Array:
         """A contiguous array of this backend."""
         return np.ascontiguousarray(on_host(values), dtype)

@@ -4,17 +4,41 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 import warnings
+from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 
 from ..model import BackendError, InputError
 from ..model.arrays import whole_number
+from . import sources
 from .base import Backend
 from .native import NativeBackend
 
-GPU_WORK = 1e8
-"""`auto` takes a GPU from this many nodes on: about a second of one core, the cost of its start."""
+GPU_WORK = 1e12  # enough for a GPU whatever its start costs
+
+
+@dataclass(frozen=True)
+class _GpuCosts:
+    """Estimates of what a GPU costs and gives. Lower costs move smaller jobs to it."""
+
+    start_seconds: float = 1.0  # to import CuPy and make a context
+    compile_seconds: float = 7.0  # while CuPy's cache lacks the kernels
+    job_seconds: float = 0.005  # the launches and copies of even the smallest job
+    speed: float = 30.0  # in `native` cores
+
+
+def gpu_work(threads: int | None = None) -> float:
+    """From how much work on a GPU is expected to finish first, its start and compiling included."""
+    costs, saved = _GpuCosts(), 1 / thread_count(threads) - 1 / _GpuCosts.speed
+    seconds = costs.job_seconds
+    if "cupy" not in sys.modules:
+        seconds += costs.start_seconds
+    if not sources.compiled_mark().exists():
+        seconds += costs.compile_seconds
+    # No estimate trusts many cores to scale perfectly, so a GPU wins in the end.
+    return 1e9 * seconds / max(saved, 1 / costs.speed)
 
 
 def thread_count(threads: int | None) -> int:
@@ -24,14 +48,14 @@ def thread_count(threads: int | None) -> int:
 
 
 def choose_backend(name: str | Backend, threads: int | None = None, work: float = 0) -> Backend:
-    """`work` is about how many nodes the caller will make, a thousand or more at a time."""
+    """`work` is what the caller expects to do in large batches, in nanoseconds of a native core."""
     threads = thread_count(threads)
     if isinstance(name, Backend):
         return name
     if name == "auto":
-        if work >= GPU_WORK and find_spec("cupy"):
+        if work and find_spec("cupy") and work >= gpu_work(threads):
             try:
-                return choose_backend("cuda")
+                return choose_backend("cuda", threads)
             except BackendError as error:
                 _say_once(f"ddgpu runs on the CPU: {error}")
         try:
@@ -48,7 +72,7 @@ def choose_backend(name: str | Backend, threads: int | None = None, work: float 
     if isinstance(name, str) and (match := re.fullmatch(r"cuda(?::(\d{1,4}))?", name)):
         from .cuda import CudaBackend
 
-        return CudaBackend(int(match[1] or 0))
+        return CudaBackend(int(match[1] or 0), choose_backend("auto", threads))
     raise InputError(f"unknown backend {name!r}: choose from auto, native, numpy, cuda, cuda:N")
 
 

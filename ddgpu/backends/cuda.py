@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ import numpy as np
 from ..model import BackendError
 from ..model.arrays import Array
 from . import sources
-from .base import Candidates, Partition
+from .base import Backend, Candidates, Partition
 from .sorting import SortingBackend
 
 _THREADS_PER_BLOCK = 128
@@ -32,8 +32,8 @@ _INSTALL = "pip install 'ddgpu[cuda13]', or 'ddgpu[cuda12]' if nvidia-smi shows 
 class CudaBackend(SortingBackend):
     name = "cuda"
 
-    def __init__(self, device: int) -> None:
-        self.device = device
+    def __init__(self, device: int, host: Backend) -> None:
+        self.device, self._host = device, host
         self._functions: dict[tuple[str, tuple[str, ...]], Any] = {}
         self.xp = _cupy_with_device(device)
         try:
@@ -51,10 +51,13 @@ class CudaBackend(SortingBackend):
             raise _refusal(f"a trial on GPU {device} failed ({_first_line(error)})") from None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CudaBackend, (self.device,)
+        return CudaBackend, (self.device, self._host)
 
     def identity(self) -> object:
         return self.xp, self.device
+
+    def host(self) -> Backend:
+        return self._host
 
     def _try_out(self) -> None:
         value, best = self.put([1.0, 3.0, 2.0]), self.xp.empty(1, np.int64)
@@ -102,6 +105,9 @@ class CudaBackend(SortingBackend):
         if (kernel, options) not in self._functions:
             module = self.xp.RawModule(code=sources.source(declared.file), options=options)
             self._functions[kernel, options] = module.get_function(kernel)
+            if len(self._functions) == 2:  # the first is the trial's
+                with suppress(OSError):
+                    sources.compiled_mark().touch()
         return self._functions[kernel, options], list(typed.values())
 
     def _typed(self, kernel: str, parameter: sources.Parameter, argument: Any) -> Any:

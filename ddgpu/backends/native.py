@@ -41,6 +41,9 @@ class NativeBackend(Backend):
             ) from None
         self.threads = threads
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NativeBackend, (self.threads,)
+
     def launch(self, kernel: str, count: int, *arguments: Any) -> None:
         # An index is either a node, or one of a few lanes or diagrams that each hold much work.
         light = 16 * self.threads < count < _SHARED_FROM and kernel not in _HEAVY

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
+import zlib
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -57,6 +59,17 @@ def source(file: str) -> str:
     """A kernel file with its headers in place, so that CuPy's cache sees a change in any."""
     code = (folder() / file).read_text()
     return re.sub(r'^#include "(\w+\.cuh)"', lambda found: source(found[1]), code, flags=re.M)
+
+
+def compiled_mark() -> Path:
+    """A file in CuPy's cache that says that kernels of these sources have been compiled into it."""
+    cache_folder = os.environ.get("CUPY_CACHE_DIR") or os.path.expanduser("~/.cupy/kernel_cache")
+    return Path(cache_folder, f"ddgpu-{_checksum():08x}")
+
+
+@cache
+def _checksum() -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder().glob("*.cu*"))))
 
 
 @cache

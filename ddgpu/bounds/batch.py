@@ -22,6 +22,7 @@ from .lagrangian import Iterate, Oracle, descend
 from .relaxation import Relaxation
 
 _ITERATIONS = 60
+_NODE_WORK = 10
 _prepared: WeakKeyDictionary[Model, tuple[Any, Relaxation]] = WeakKeyDictionary()
 
 
@@ -58,7 +59,7 @@ def bound_nodes(
 ) -> Bounds:  # fmt: skip
     """`bound_batch` on checked host arrays."""
     count, n = lower.shape
-    engine = choose_backend(backend, threads, count * options.width * n)
+    engine = choose_backend(backend, threads, _NODE_WORK * count * options.width * n)
     sense = 1.0 if model.maximize else -1.0
     worst = np.full(count, -sense * math.inf)
     bounds = Bounds(worst, worst.copy(), np.zeros((count, n)), np.ones(count, bool))
