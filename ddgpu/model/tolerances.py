@@ -8,21 +8,29 @@ bound can be rounded to the next value that a solution can have.
 
 from __future__ import annotations
 
+import math
+from fractions import Fraction
+
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, owners, reduce_segments
+from .arrays import Array, offsets, owners, reduce_segments, spans
 
 ROW = 1e-9
 """Violation allowed in a row of integer columns, times its smallest coefficient if below 1."""
 CONTINUOUS = 1e-6
-"""Violation allowed in a row or bound with a continuous column, relative to its terms."""
+"""Violation allowed in a continuous column's bound, and in a row, relative to the row's continuous
+terms or else its smallest coefficient."""
+POLISHED = 1e-11
+"""The same share for a general solver's point, which can be held to more than a user's."""
 OBJECTIVE = 1e-13
 """Improvements below this share of the objective's range are ties, unless it is decimal."""
 ROUNDING = 2.0**-50
 """A few units in the last place of a float64."""
 INT_LIMIT = 2.0**61
 """No scaled row may reach this in absolute value, so that int64 sums cannot overflow."""
+_LIGHT = 2.0**26  # terms that add up to less lose nothing to rounding that a tolerance would see
+_FAR = 2**1000
 
 
 def decimal_scales(values: Array, starts: Array) -> Array:
@@ -78,29 +86,59 @@ def whole_rows(A: sparse.csr_array, rhs: Array, reach: Array) -> tuple[Array, Ar
 
 
 def violated_rows(
-    A: sparse.csr_array, lower: Array, upper: Array, x: Array, integer: Array
-) -> Array:
-    """Which rows the point `x` breaks. It accepts whatever `whole_rows` accepts."""
-    activity, terms = A @ x, abs(A) @ np.abs(x)
-    excess = np.maximum(lower - activity, activity - upper)
-    suspect = np.flatnonzero((excess > 0) | (terms >= 2.0**53))
-    broken = np.zeros(len(excess), bool)
+    A: sparse.csr_array, lower: Array, upper: Array, x: Array, integer: Array,
+    share: float = CONTINUOUS, weight: float = math.inf,
+) -> Array:  # fmt: skip
+    """The numbers of the rows that `x` breaks. It accepts whatever `whole_rows` accepts.
+
+    The integer columns must be whole. Their terms move to the sides exactly, and what is left may
+    be off by `share` of its own size, so a big M buys no tolerance. `weight` is at least the sum of
+    any row's absolute coefficients.
+    """
+    activity = A @ x
+    is_suspect = (activity < lower) | (activity > upper)
+    if not weight * float(np.abs(x).max(initial=0)) < _LIGHT:
+        is_suspect |= abs(A) @ np.abs(x) >= _LIGHT
+    suspect = is_suspect.nonzero()[0]
     if len(suspect) == 0:
-        return broken
-    rows, terms, excess = A[suspect], terms[suspect], excess[suspect]
-    largest = reduce_segments(np.maximum, np.abs(rows.data), rows.indptr, 0.0)
-    mixed = abs(rows) @ ~integer > 0
-    whole = ~mixed & (decimal_scales(rows.data, rows.indptr) == 1)
-    allowed = 2 * row_tolerances(rows) + 16 * ROUNDING * (terms + largest) * ~whole
-    allowed += np.where(whole, np.minimum(0.25, 2 * ROUNDING * terms), 0.0)
-    allowed[mixed] = CONTINUOUS * np.maximum(terms, largest)[mixed]
-    broken[suspect] = excess > allowed
-    for k in np.flatnonzero(whole & (terms >= 2.0**53)):
-        entries = slice(rows.indptr[k], rows.indptr[k + 1])
-        pairs = zip(rows.data[entries], x[rows.indices[entries]], strict=True)
-        exact = sum(int(a) * int(v) for a, v in pairs)
-        broken[suspect[k]] = not float(lower[suspect[k]]) <= exact <= float(upper[suspect[k]])
-    return broken
+        return suspect
+    first, last = A.indptr[suspect], A.indptr[suspect + 1]
+    (row, entry), starts = spans(first, last), offsets(last - first)
+    a, column = A.data[entry], A.indices[entry]
+    terms, is_integer, sizes = a * x[column], integer[column], np.abs(a)
+
+    def total(values: Array) -> Array:
+        return np.bincount(row, values, len(suspect))
+
+    fixed, fixed_size = total(terms * is_integer), total(np.abs(terms) * is_integer)
+    whole = total(is_integer & (a != np.rint(a))) == 0
+    low, high = lower[suspect] - fixed, upper[suspect] - fixed
+    for k in np.flatnonzero(whole & (fixed_size >= 2.0**53)):
+        own = starts[k] + np.flatnonzero(is_integer[starts[k] : starts[k + 1]])
+        exact = sum(int(p) * int(q) for p, q in zip(a[own], x[column[own]], strict=True))
+        low[k], high[k] = _less(lower[suspect[k]], exact), _less(upper[suspect[k]], exact)
+    least = reduce_segments(np.minimum, sizes, starts, 1.0)
+    largest = reduce_segments(np.maximum, sizes * (a != np.rint(a)), starts, 0.0)
+    mixed = total(~is_integer) > 0
+    largest[~mixed] = reduce_segments(np.maximum, sizes, starts, 0.0)[~mixed]
+    rest, rest_size = total(terms * ~is_integer), total(np.abs(terms) * ~is_integer)
+    allowed = np.where(
+        mixed,
+        np.maximum(share * rest_size, math.sqrt(share * CONTINUOUS) * least),
+        2 * ROW * np.minimum(1.0, least),
+    )
+    # The coefficients and sides were themselves rounded when they became floats.
+    allowed += np.where(
+        whole, np.minimum(0.25, 2 * ROUNDING * fixed_size), 16 * ROUNDING * (fixed_size + largest)
+    )
+    return suspect[~(np.maximum(low - rest, rest - high) <= allowed)]
+
+
+def _less(side: float, amount: int) -> float:
+    """`side - amount`, rounded once."""
+    if math.isinf(side):
+        return side
+    return float(max(-_FAR, min(_FAR, Fraction(side) - amount)))
 
 
 def whole_objective(c: Array, reach: Array) -> tuple[Array, float, bool]:
