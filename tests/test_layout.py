@@ -8,8 +8,9 @@ LEVELS = [
     "diagrams",
     "formulations",
     "bounds cuts presolve",
+    "structure",
     "search",
-    "scip cluster",
+    "engines portfolio scip cluster",
     "io api cli doctor __init__ __main__",
 ]
 LEVEL = {part: k for k, parts in enumerate(LEVELS) for part in parts.split()}

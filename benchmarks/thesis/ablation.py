@@ -8,8 +8,9 @@ from statistics import median
 
 from ddgpu.io.generate import banded_cover, erdos_renyi, watts_strogatz_knapsack
 from ddgpu.model import Model
+from ddgpu.portfolio import Road
+from ddgpu.search.engine import Resources
 from ddgpu.search.run import Limits, Run
-from ddgpu.search.search import DiagramSearch
 from ddgpu.search.tactics import Tactics
 
 from ..instances import banded_graph, knapsack, multiple_knapsack
@@ -45,7 +46,7 @@ def _solve(model: Model, switches: dict[str, bool], limit: float) -> tuple[Answe
     times: list[float] = []
     while len(times) < 3 and sum(times) < 0.25:
         run = Run(model, Limits(limit))
-        DiagramSearch(run, "auto", 1, Tactics(**switches)).advance()
+        Road(run, Resources("auto", 1, Tactics(**switches))).advance()
         times.append(run.seconds)
     status = str(run.stopped) if not run.is_closed else "infeasible" if run.x is None else "optimal"
     return Answer(status, run.objective, run.bound, run.x, run.nodes), median(times)

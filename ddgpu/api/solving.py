@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Any
 
 from ..backends import Backend, choose_backend, thread_count
 from ..formulations.dynamic import DynamicProgram
+from ..formulations.replay import Replay
 from ..model import InputError, Model, Progress, Result, Status
 from ..model.arrays import one_of, real_number, vector, whole_number
 from ..model.model import checked_model
-from ..search.explorer import step_here
+from ..portfolio import METHODS, Road
+from ..search.engine import Resources
 from ..search.run import Limits, Run
-from ..search.search import Replay
 from ..search.tactics import Tactics
-from .methods import METHODS, Setup, run_method
 
 
 def solve(
@@ -34,13 +35,15 @@ def solve(
     propagation: bool = True,
     lagrangian: bool = True,
     cluster: Any = None,
+    seed: int = 0,
 ) -> Result:
     """Solve a model or a dynamic program, to a proof or to a limit.
 
     `time_limit` is in seconds, `gap_limit` is relative, and `memory_limit` is in bytes for the
     whole process. `start` is a solution to begin with. `callback` gets a `Progress` at each
     improvement and a few times a second, and stops the run by returning True. After a limit, Ctrl-C
-    or SIGTERM the result still holds the incumbent and a valid bound.
+    or SIGTERM the result still holds the incumbent and a valid bound. Runs with the same `seed`
+    repeat, unless a limit ends them or several threads race.
     """
     one_of("method", method, METHODS)
     limits = Limits(
@@ -59,7 +62,11 @@ def solve(
         raise InputError(f"method {method} takes a Model: solve a dynamic program by dd")
     if cluster is not None and method not in ("auto", "dd"):
         raise InputError(f"method {method} runs on one machine: a cluster takes auto or dd")
-    run = Run(target, limits, callback)
+    seed, constant = whole_number("seed", seed, 0), getattr(target, "constant", 0.0)
+    if constant:
+        target = copy.copy(target)
+        target.constant = 0.0
+    run = Run(target, limits, callback, constant=constant)
     if start is not None:
         x = vector("start", start, len(target.lower), finite=True)
         if broken := target._violation(x):
@@ -69,19 +76,20 @@ def solve(
     tactics = Tactics(propagation=bool(propagation), lagrangian=bool(lagrangian))
     with ExitStack() as stack:
         stack.enter_context(run.catching_signals())
-        stepper: Callable[..., Any] = step_here
+        stepper = None
         if cluster is not None:
             from ..cluster import cluster_stepper
 
             stepper = stack.enter_context(cluster_stepper(cluster, run, backend, threads))
-        setup = Setup(run, backend, thread_count(threads), tactics, stepper)
-        if cluster is not None or isinstance(target, Replay):
             method = "dd"
-        choice = run_method(method, setup)
+        resources = Resources(backend, thread_count(threads), tactics, seed, stepper)
+        road = stack.enter_context(closing(Road(run, resources, method)))
+        road.advance()
     status = _status(run)
     if callback:
         callback(run.progress())
-    return Result(**vars(run.progress()), status=status, **choice._asdict())
+    method, name, reason = road.choice()
+    return Result(**vars(run.progress()), status=status, method=method, backend=name, reason=reason)
 
 
 def _status(run: Run) -> Status:

@@ -33,7 +33,7 @@ def bound_on_cluster(
     with connect(cluster) as connection:
         while (client := connection.client()) is None:
             time.sleep(WAIT_SECONDS)
-        bounder = Bounder(model, options, connection.engine(backend, threads))
+        bounder = Bounder(model, options, connection.backend_choice(backend, threads))
         with closing(Job(client, bounder)) as job:
             first, flying, size = 0, 0, _FIRST_NODES
             while first < count or flying:

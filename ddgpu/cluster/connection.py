@@ -14,9 +14,9 @@ from typing import Any
 from .._version import __version__
 from ..backends import Backend
 from ..model import BackendError, InputError
-from .envoy import version_check
 from .local import LocalWorkers
-from .worker import Engine
+from .plugin import version_check
+from .worker import BackendChoice
 
 _CONNECT_SECONDS = 4.0
 
@@ -43,9 +43,9 @@ class Connection:
                 self._client = self._connect(address)
         return self._client
 
-    def engine(self, backend: str | Backend, threads: int | None) -> Engine:
+    def backend_choice(self, backend: str | Backend, threads: int | None) -> BackendChoice:
         name = backend.name if isinstance(backend, Backend) else backend
-        return Engine(name, threads or 1, may_own_gpu=self._local is None)
+        return BackendChoice(name, threads or 1, may_own_gpu=self._local is None)
 
     def _connect(self, cluster: Any) -> Any:
         from distributed import Client

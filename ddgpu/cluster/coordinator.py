@@ -1,8 +1,8 @@
 """The search of one tree by a cluster.
 
-Every solution better than the tree's best lies under a block on its stack, in the stock, or in a
-flight. A flight ends only when its task's last report brings back what is left of it. So a lost
-task loses nothing, and the largest bound among the three is valid whenever the stepper pauses.
+Every solution better than the tree's best lies under a block that is on its stack, waiting, or in a
+task. A task ends only when its last report brings back what is left of it. So a lost task loses
+nothing, and the largest bound among the three is valid whenever the stepper pauses.
 """
 
 from __future__ import annotations
@@ -16,21 +16,22 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..backends import Backend
-from ..search.explorer import Steps, step_here
+from ..search.engine import MILLISECOND, SECOND, Steps
 from ..search.run import Run
 from ..search.tree import Block, Outcome, Tree
+from ..search.tree_engine import step_here
 from .connection import connect
 from .job import Job
-from .stock import Load, Stock
-from .worker import Report, Searcher, Slice, grain, is_divisible
+from .waiting import Load, WaitingBlocks
+from .worker import Report, Searcher, Slice, is_divisible
 
-_HEAD_START = 0.4  # seconds for which a tree is searched here, heuristic and all
+_HEAD_START = 0.4 * SECOND  # the work for which a tree is searched here, heuristic and all
 _SLICE_SECONDS = 5.0  # up to `_SLICE_SLOTS`, and past that in proportion
 _SLICE_SLOTS = 128
 _TELL_SECONDS = 0.05  # between broadcasts
-_PATIENCE = 0.15  # seconds for which a slot may stand idle while a task waits at another worker
+_IDLE_SECONDS = 0.15  # seconds for which a slot may stand idle while a task waits at another worker
 _HEURISTIC_SHARE = 0.02  # of the coordinator's time, once workers have the tree
-_STOCK_BYTES = 1 << 28
+_WAITING_BYTES = 1 << 28
 
 
 @contextmanager
@@ -41,22 +42,21 @@ def cluster_stepper(
     with connect(cluster) as connection, ExitStack() as jobs:
 
         def stepper(tree: Tree) -> Steps:
-            due, least = time.perf_counter() + _HEAD_START, grain(tree.brancher)
-            for _ in step_here(tree):
-                yield
-                is_large = tree.stack and time.perf_counter() >= due and is_divisible(tree, least)
+            least = tree.brancher.least_share()
+            for work in step_here(tree):
+                yield work
+                is_large = tree.stack and tree.work >= _HEAD_START and is_divisible(tree, least)
                 if is_large and (client := connection.client()):
-                    engine = connection.engine(backend, threads)
-                    searcher = Searcher(tree.brancher, engine, least, tree.pace)
-                    job = jobs.enter_context(closing(Job(client, searcher)))
-                    yield from Coordinator(tree, job, run).steps()
-                    jobs.close()
+                    choice = connection.backend_choice(backend, threads)
+                    job = closing(Job(client, Searcher(tree.brancher, choice, least)))
+                    with jobs.enter_context(ExitStack()) as own:
+                        yield from Coordinator(tree, own.enter_context(job), run).steps()
 
         yield stepper
 
 
 @dataclass
-class Flight:
+class Task:
     load: Load
     seconds: float  # of its slice
     nodes: int = 0  # that are counted already
@@ -67,60 +67,66 @@ class Flight:
 class Coordinator:
     def __init__(self, tree: Tree, job: Job, run: Run) -> None:
         self._tree, self._job, self._run = tree, job, run
-        self._stock = Stock(grain(tree.brancher), min(_STOCK_BYTES, run.limits.memory / 4))
-        self._flights: dict[int, Flight] = {}
+        self._waiting = WaitingBlocks(
+            tree.brancher.least_share(), min(_WAITING_BYTES, run.limits.memory / 4)
+        )
+        self._tasks: dict[int, Task] = {}
         self._numbers = itertools.count()
-        self._began = self._stirred = self._told = time.perf_counter()
+        self._began = self._changed = self._told = time.perf_counter()
         self._told_best, self._heuristic_seconds = tree.best, 0.0
 
     def steps(self) -> Steps:
-        tree, stock, backend = self._tree, self._stock, self._tree.brancher.backend
+        tree, waiting, backend = self._tree, self._waiting, self._tree.brancher.backend
         stack: list[Block] = []
         for block in tree.stack:
             with backend.active():
                 stack.append(block.moved(backend, None))
-            yield
-        stock.add(stack)
+            yield MILLISECOND
+        waiting.add(stack)
         del stack, tree.stack[:]
-        while stock or self._flights:
+        tree.lent = lambda: waiting.shallowest() + [t.load.blocks[0] for t in self._tasks.values()]
+        while waiting or self._tasks:
+            before = tree.work
             self._hand_out()
             self._tell()
             self._seek()
             for report in self._job.receive():
                 self._take(report)
-            tree.elsewhere = max([stock.bound(), *(f.load.bound for f in self._flights.values())])
-            yield
+            tree.elsewhere = max([waiting.bound(), *(f.load.bound for f in self._tasks.values())])
+            yield tree.work - before + MILLISECOND
+        tree.lent = list
 
     def _hand_out(self) -> None:
         """Give each slot a task to run and one to start on next."""
         slots, run = self._job.slots, self._run
-        while self._stock and len(self._flights) < 2 * slots:
-            load = self._stock.take(slots)
+        while self._waiting and len(self._tasks) < 2 * slots:
+            load = self._waiting.take(slots)
             if load.bound <= self._tree.best:
                 continue
-            self._stirred = time.perf_counter()
+            self._changed = time.perf_counter()
             # Slices shrink before a time limit, so that their work still counts for the bound.
             seconds = min(_SLICE_SECONDS * max(1, slots / _SLICE_SLOTS), 0.1 + run.seconds_left / 2)
             nodes = (run.limits.nodes - run.nodes) / slots
             number = next(self._numbers)
-            self._flights[number] = Flight(load, seconds)
+            self._tasks[number] = Task(load, seconds)
             self._job.submit(Slice(number, load.blocks, self._tree.best, seconds, nodes))
 
     def _take(self, report: Report) -> None:
         if report.x is not None:
             self._tree.take(Outcome(0, None, report.value, report.x))
-        if (flight := self._flights.get(report.number)) is None:
+        if (task := self._tasks.get(report.number)) is None:
             return  # news that its task's last report has overtaken
-        self._tree.nodes += max(0, report.nodes - flight.nodes)
-        flight.nodes, flight.has_started = max(flight.nodes, report.nodes), True
+        self._tree.nodes += (nodes := max(0, report.nodes - task.nodes))
+        self._tree.work += nodes * self._tree.brancher.node_work
+        task.nodes, task.has_started = max(task.nodes, report.nodes), True
         if report.left is not None:
-            self._stock.add(report.left)
-            del self._flights[report.number]
-            self._stirred = time.perf_counter()
+            self._waiting.add(report.left)
+            del self._tasks[report.number]
+            self._changed = time.perf_counter()
             if not report.left:
-                flight.load.learn(report.seconds / flight.seconds)
-            elif report.seconds >= flight.seconds:
-                flight.load.learn(math.inf)
+                task.load.learn(report.seconds / task.seconds)
+            elif report.seconds >= task.seconds:
+                task.load.learn(math.inf)
 
     def _tell(self) -> None:
         now, best = time.perf_counter(), self._tree.best
@@ -133,8 +139,8 @@ class Coordinator:
 
     def _recall(self, now: float) -> list[int]:
         """For each idle slot, one of the oldest tasks is to end early and share what it has."""
-        running = {number: f for number, f in self._flights.items() if f.has_started}
-        busy = running if now - self._stirred > _PATIENCE else self._flights
+        running = {number: f for number, f in self._tasks.items() if f.has_started}
+        busy = running if now - self._changed > _IDLE_SECONDS else self._tasks
         wanted = self._job.slots - len(busy) - sum(f.is_recalled for f in running.values())
         numbers = [number for number, f in running.items() if not f.is_recalled][: max(0, wanted)]
         for number in numbers:

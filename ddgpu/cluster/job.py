@@ -1,4 +1,4 @@
-"""One parcel on every worker, and the tasks that use it.
+"""One payload on every worker, and the tasks that use it.
 
 All talk with Dask runs on the client's event loop and ends in a queue. So the caller is never held
 up by a slow or dead peer, and keeps its limits.
@@ -19,7 +19,7 @@ from typing import Any
 from .._version import __version__
 from ..model import BackendError
 from .connection import one_line
-from .envoy import TOPIC, make_calls, make_envoy
+from .plugin import TOPIC, make_calls, make_plugin
 
 WAIT_SECONDS = 0.02
 _COUNT_SECONDS = 0.25  # between counts of the workers
@@ -32,20 +32,20 @@ _open_jobs: dict[str, Job] = {}  # a client has one handler for a topic, whateve
 
 class Job:
     def __init__(self, client: Any, function: Any) -> None:
-        """Workers answer a request with `function(envoy, request)`. Answers have `seconds`."""
+        """Workers answer a request with `function(plugin, request)`. Answers have `seconds`."""
         import cloudpickle
 
         try:
-            parcel = cloudpickle.dumps(function)
+            payload = cloudpickle.dumps(function)
         except Exception as error:
             raise BackendError(f"the model cannot be sent to workers: {one_line(error)}") from None
         self.slots = 0  # how many tasks the cluster can run at once
         self._client, self._name = client, f"ddgpu-{uuid.uuid4().hex}"
         self._call, self._tell = make_calls(self._name)
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._errands: set[asyncio.Task[None]] = set()
+        self._calls: set[asyncio.Task[None]] = set()
         self._loop = client.loop.asyncio_loop
-        self._start(self._open(make_envoy(self._name, __version__, parcel)))
+        self._start(self._open(make_plugin(self._name, __version__, payload)))
 
     def submit(self, request: Any) -> None:
         self._start(self._run(pickle.dumps(request, 5)))
@@ -68,29 +68,29 @@ class Job:
                 yield pickle.loads(message)
 
     def close(self) -> None:
-        """Stop the tasks and take the parcel back."""
+        """Stop the tasks and take the payload back."""
         if self._loop.is_running():
             closing = asyncio.run_coroutine_threadsafe(self._close(), self._loop)
             concurrent.futures.wait([closing], _CLOSE_SECONDS)
         _open_jobs.pop(self._name, None)
 
-    def _start(self, errand: Coroutine[Any, Any, None]) -> None:
+    def _start(self, call: Coroutine[Any, Any, None]) -> None:
         def begin() -> None:
-            task = self._loop.create_task(errand)
-            self._errands.add(task)
+            task = self._loop.create_task(call)
+            self._calls.add(task)
             task.add_done_callback(end)
 
         def end(task: asyncio.Task[None]) -> None:
-            self._errands.discard(task)
+            self._calls.discard(task)
             if not task.cancelled() and (error := task.exception()):
                 self._inbox.put(error)
 
         self._loop.call_soon_threadsafe(begin)
 
-    async def _open(self, envoy: Any) -> None:
+    async def _open(self, plugin: Any) -> None:
         _open_jobs[self._name] = self
         self._client.subscribe_topic(TOPIC, _deliver)
-        self._sending = asyncio.create_task(self._send(envoy))
+        self._sending = asyncio.create_task(self._send(plugin))
         await asyncio.wait([self._sending], timeout=1)
         while True:
             if self._sending.done():
@@ -99,9 +99,9 @@ class Job:
                 self.slots = sum((await self._client.nthreads()).values())
             await asyncio.sleep(_COUNT_SECONDS)
 
-    async def _send(self, envoy: Any) -> None:
+    async def _send(self, plugin: Any) -> None:
         with suppress(OSError):  # a worker died meanwhile; the others still get it
-            await self._client.register_plugin(envoy, name=self._name)
+            await self._client.register_plugin(plugin, name=self._name)
 
     async def _run(self, request: bytes) -> None:
         from distributed import KilledWorker
@@ -137,8 +137,8 @@ class Job:
             future.release()
 
     async def _close(self) -> None:
-        for errand in self._errands:
-            errand.cancel()
+        for call in self._calls:
+            call.cancel()
         _open_jobs.pop(self._name, None)
         with suppress(Exception):  # whatever is out of reach has nothing left to stop
             if all(job._client is not self._client for job in list(_open_jobs.values())):

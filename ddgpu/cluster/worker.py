@@ -14,11 +14,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..backends import Backend, choose_backend
-from ..backends.choice import GPU_WORK
 from ..bounds.batch import BoundOptions, bound_nodes
 from ..model import Bounds, Model
 from ..model.arrays import Array
-from ..search.layers import Layers
 from ..search.tree import Block, Brancher, Tree
 
 # A slice is stretched until its stack is small for the time spent, which bounds the traffic.
@@ -28,7 +26,7 @@ _SOON_SECONDS = 0.05  # before a better solution is posted, or a recall is heede
 _NEWS_SECONDS = 1.0
 
 
-class Engine(NamedTuple):
+class BackendChoice(NamedTuple):
     """The user's choice of backend, which each worker resolves for itself."""
 
     name: str
@@ -37,7 +35,9 @@ class Engine(NamedTuple):
 
     def backend(self) -> Backend:
         given = os.environ.get("CUDA_VISIBLE_DEVICES", "") not in ("", "-1", "NoDevFiles")
-        return choose_backend(self.name, self.threads, GPU_WORK * (given and self.may_own_gpu))
+        return choose_backend(
+            self.name, self.threads, math.inf if given and self.may_own_gpu else 0
+        )
 
 
 class Slice(NamedTuple):
@@ -59,61 +59,51 @@ class Report(NamedTuple):
     left: list[Block] | None = None
 
 
-def grain(brancher: Brancher) -> int:
-    """The least work to hand out.
-
-    The parts of a layer no longer share their equal states, and cutting them again and again
-    multiplies the work. So a layer is cut no finer than one machine would cut it.
-    """
-    return brancher.block_work(0) if isinstance(brancher, Layers) else 1
-
-
 def is_divisible(tree: Tree, least: int) -> bool:
-    return len(tree.stack) > 1 or tree.stack[0].work > least
+    return len(tree.stack) > 1 or tree.stack[0].size > least
 
 
 @dataclass
 class Searcher:
     brancher: Brancher
-    engine: Engine
-    grain: int
-    pace: float  # carried from task to task, since a timid first step would cut a layer
+    backend_choice: BackendChoice
+    least_share: int
 
     @cached_property
     def _loaded(self) -> Brancher:
-        backend = self.engine.backend()
+        backend = self.backend_choice.backend()
         with backend.active():
             return self.brancher.load(backend)
 
-    def __call__(self, envoy: Any, task: Slice) -> Report:
+    def __call__(self, plugin: Any, task: Slice) -> Report:
         started, backend = time.perf_counter(), self._loaded.backend
-        envoy.post(Report(task.number, 0.0, 0, -math.inf, None))
-        envoy.best = max(envoy.best, task.best)  # a worker that came late missed the broadcasts
+        plugin.post(Report(task.number, 0.0, 0, -math.inf, None))
+        plugin.best = max(plugin.best, task.best)  # a worker that came late missed the broadcasts
         value, x, posted, is_new, seconds = -math.inf, None, 0.0, False, 0.0
         with backend.active():
             tree = Tree(self._loaded, task.best, [b.moved(None, backend) for b in task.blocks])
-            tree.pace = self.pace
-            while tree.stack and not envoy.is_over:
-                tree.raise_best(envoy.best)
+            while tree.stack and not plugin.is_over:
+                tree.raise_best(plugin.best)
                 tree.step()
                 seconds = time.perf_counter() - started
                 if tree.x is not None and tree.best > value:
                     value, x, is_new = tree.best, tree.x, True
                 if seconds - posted > (_SOON_SECONDS if is_new else _NEWS_SECONDS):
-                    envoy.post(
+                    plugin.post(
                         Report(task.number, seconds, tree.nodes, value, x if is_new else None)
                     )
                     posted, is_new = seconds, False
-                if tree.stack and self._is_due(tree, task, seconds, task.number in envoy.recalled):
+                if tree.stack and self._is_due(tree, task, seconds, task.number in plugin.recalled):
                     break
-            self.pace = tree.pace
-            left = [] if envoy.is_over else [b.moved(backend, None) for b in tree.stack]
+            left = [] if plugin.is_over else [b.moved(backend, None) for b in tree.stack]
         return Report(task.number, time.perf_counter() - started, tree.nodes, value, x, left)
 
     def _is_due(self, tree: Tree, task: Slice, seconds: float, is_recalled: bool) -> bool:
         if tree.nodes >= task.nodes or seconds >= _LONGEST_SECONDS:
             return True
-        is_wanted = is_recalled and seconds >= _SOON_SECONDS and is_divisible(tree, self.grain)
+        is_wanted = (
+            is_recalled and seconds >= _SOON_SECONDS and is_divisible(tree, self.least_share)
+        )
         if not is_wanted and seconds < task.seconds:
             return False
         rate = _RECALLED_BYTES_PER_SECOND if is_wanted else _BYTES_PER_SECOND
@@ -132,13 +122,13 @@ class Part(NamedTuple):
 class Bounder:
     model: Model
     options: BoundOptions
-    engine: Engine
+    backend_choice: BackendChoice
 
     @cached_property
     def _backend(self) -> Backend:
-        return self.engine.backend()
+        return self.backend_choice.backend()
 
-    def __call__(self, envoy: Any, request: tuple[int, Array, Array, Array]) -> Part:
+    def __call__(self, plugin: Any, request: tuple[int, Array, Array, Array]) -> Part:
         started, (first, lower, upper, cutoff) = time.perf_counter(), request
         bounds = bound_nodes(self.model, lower, upper, cutoff, self.options, self._backend)
         return Part(first, time.perf_counter() - started, bounds)

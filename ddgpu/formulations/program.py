@@ -144,15 +144,15 @@ def tightened_bounds(
     return lower, upper
 
 
-def fits_diagram(model: Model, lower: Array, upper: Array) -> Array:
+def fits_diagram(model: Model, lower: Array, upper: Array, widest: float = MAX_DOMAIN) -> Array:
     """Which columns a diagram can hold."""
     with np.errstate(invalid="ignore"):
         whole = model.integer | ((lower == upper) & (lower == np.rint(lower)))
-        return whole & (upper - lower < MAX_DOMAIN) & (np.abs(lower) < 2.0**52)
+        return whole & (upper - lower < widest) & (np.abs(lower) < 2.0**52)
 
 
-def require_integers(model: Model, lower: Array, upper: Array) -> None:
-    outside = np.flatnonzero(~fits_diagram(model, lower, upper))
+def require_integers(model: Model, lower: Array, upper: Array, widest: float = MAX_DOMAIN) -> None:
+    outside = np.flatnonzero(~fits_diagram(model, lower, upper, widest))
     if len(outside):
         j = outside[0]
         if not model.integer[j]:
@@ -160,19 +160,24 @@ def require_integers(model: Model, lower: Array, upper: Array) -> None:
         elif np.isinf([lower[j], upper[j]]).any():
             cause = "has no finite bounds, and the rows imply none"
         else:
-            cause = f"ranges from {lower[j]:g} to {upper[j]:g}, past {MAX_DOMAIN:,} values or 2^52"
+            cause = f"ranges from {lower[j]:g} to {upper[j]:g}, past {widest:,.0f} values or 2^52"
         raise UnsupportedError(f"diagrams take bounded integers only: {model.names[j]} {cause}")
 
 
 def integer_part(
-    model: Model, weights: Array, lower: Array, upper: Array, columns: Array
+    model: Model,
+    weights: Array,
+    lower: Array,
+    upper: Array,
+    columns: Array,
+    any_width: bool = False,
 ) -> tuple[Program, bool]:
     """The program over the flagged `columns` and the rows that hold no others.
 
     Also whether any row was left out because its sums could overflow.
     """
     low, high = lower[columns].astype(np.int64), upper[columns].astype(np.int64)
-    if (high - low + 1).sum() > MAX_ASSIGNMENTS:
+    if not any_width and (high - low + 1).sum() > MAX_ASSIGNMENTS:
         raise UnsupportedError(f"the domains hold over {MAX_ASSIGNMENTS:,} values in all")
     A, rhs, origin = one_sided(model)
     if not columns.all():
@@ -187,15 +192,18 @@ def integer_part(
     return program.within(low, high), bool(too_large.any())
 
 
-def whole_program(model: Model) -> tuple[Program, Scale]:
-    """All of a bounded pure integer model; any other is refused by name."""
+def whole_program(model: Model, any_width: bool = False) -> tuple[Program, Scale]:
+    """All of a bounded pure integer model; any other is refused by name.
+
+    With `any_width`, domains may be too wide for an arc per value.
+    """
     lower, upper = tightened_bounds(model)
     n, is_empty = len(lower), (lower > upper).any()
     if is_empty:
         lower = upper = np.zeros(n)
-    require_integers(model, lower, upper)
+    require_integers(model, lower, upper, 2.0**52 if any_width else MAX_DOMAIN)
     weights, scale = Scale.of(model, np.maximum(np.abs(lower), np.abs(upper)))
-    program, overflows = integer_part(model, weights, lower, upper, np.ones(n, bool))
+    program, overflows = integer_part(model, weights, lower, upper, np.ones(n, bool), any_width)
     if overflows:
         raise UnsupportedError("a row's terms add up past 2^61, too large for exact integer sums")
     if is_empty:

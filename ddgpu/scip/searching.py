@@ -10,14 +10,15 @@ import math
 import time
 from collections.abc import Callable
 
-from ..backends import choose_backend
+from ..backends import choose_backend, thread_count
 from ..model import Model
 from ..model.arrays import Array
+from ..portfolio import Road
+from ..search.engine import MILLISECOND, SECOND, Fit, Resources
 from ..search.run import Run
-from ..search.search import DiagramSearch
 from .effort import Budget, Context
 
-_SLICE_SECONDS = 0.05
+_SLICE_WORK = 50 * MILLISECOND
 _WARM_SECONDS = 0.25  # before this, the estimate of the time left means little
 _FEW_VARIABLES = 40
 
@@ -30,13 +31,23 @@ class _Search:
         backend = options.backend
         if not may_take_gpu:
             backend = choose_backend(backend, options.threads)
-        self.search = DiagramSearch(self.run, backend, options.threads)
+        self.road = Road(self.run, Resources(backend, thread_count(options.threads)))
         self.seconds = 0.0
+        while self.road.best_plan[1] < Fit.FAIR and not (self.road.spent or self._is_done):
+            self.road.advance(1.0)
+        self._pass_on_solution()
+
+    @property
+    def _is_done(self) -> bool:
+        return self.run.is_closed or self.run.stopped is not None
+
+    @property
+    def suits(self) -> bool:
+        return self.road.best_plan[1] == Fit.STRONG
 
     @property
     def is_over(self) -> bool:
-        run = self.run
-        return run.is_closed or run.stopped is not None or bool(self.search.explorer.doubt)
+        return self._is_done or self.road.best_plan[1] < Fit.FAIR
 
     @property
     def bound(self) -> float:
@@ -48,16 +59,17 @@ class _Search:
             left = min(began + seconds - time.perf_counter(), context.seconds_left())
             if left <= 0:
                 break
-            run.to_beat = run.sense * max(run.sense * run.to_beat, run.sense * context.cutoff())
-            self.search.advance(
-                min(left, max(_SLICE_SECONDS, min(0.2, self.seconds / 8))), hopeful=True
-            )
-            if run.x is not None and run.x is not self._offered:
-                self._offered = run.x
-                context.offer(run.x)
+            run.cut_off(context.cutoff())
+            self.road.advance(min(left * SECOND, _SLICE_WORK))
+            self._pass_on_solution()
             if tell:
                 tell(self.bound)
         self.seconds += time.perf_counter() - began
+
+    def _pass_on_solution(self) -> None:
+        if (x := self.run.x) is not None and x is not self._offered:
+            self._offered = x
+            self._context.offer(x)
 
 
 class WholeSearch:
@@ -67,9 +79,7 @@ class WholeSearch:
     def __init__(self, context: Context, tell: Callable[[float], None]) -> None:
         self._context, self._tell, model = context, tell, context.problem.model
         self._search = _Search(context, model, True)
-        context.is_packing = self._search.search.is_packing
-        if not context.is_packing:
-            self._search = _Search(context, model, False)
+        context.is_packing = self._search.road.best_plan == ("packing", Fit.STRONG)
         self._first_turn = 0.1 if context.is_packing else 0.04
         # Other than on a packing, the search begins with steps that nothing can interrupt.
         self._wait = min(10.0, 1.5 + (model.A.nnz + len(model.c)) / 8000)
@@ -81,7 +91,8 @@ class WholeSearch:
         """Whether the whole problem is settled."""
         statistics = self._context.statistics
         is_beaten = bool(
-            self._search.seconds and self._context.problem.is_beaten(self._search.bound)
+            (self._search.seconds or self._search.run.is_closed)
+            and self._context.problem.is_beaten(self._search.bound)
         )
         if is_beaten and not self._is_counted:
             statistics.searches_finished += 1
@@ -91,8 +102,8 @@ class WholeSearch:
     def take_turn(self) -> None:
         context, search = self._context, self._search
         others = context.scip_seconds
-        explorer, until = search.search.explorer, math.inf
-        allowed = self._first_turn + (0.06 if explorer.is_at_home else 0.03) * others
+        until = math.inf
+        allowed = self._first_turn + (0.06 if search.suits else 0.03) * others
         is_due = allowed - search.seconds >= max(self._first_turn, 0.25 * search.seconds)
         if search.is_over or not is_due or others < self._wait:
             return
@@ -102,13 +113,13 @@ class WholeSearch:
             # SCIP may still beat a promising search: seldom on a packing that it is far from
             # closing, often off a band.
             is_far = context.is_packing and not context.is_near()
-            horizon = (1 + others) * (6 if is_far else 1 if explorer.is_at_home else 0.1)
+            horizon = (1 + others) * (6 if is_far else 1 if search.suits else 0.1)
             began = time.perf_counter()
-            left = explorer.seconds_left()
+            left = (search.road.work_left() or 0) / SECOND
             search.seconds += time.perf_counter() - began
             if 0 < left <= horizon:
                 until = min(until, 2 * search.seconds + 8 * left + horizon / 8)
-            elif not explorer.is_at_home or search.seconds > _WARM_SECONDS + others / 10:
+            elif not search.suits or search.seconds > _WARM_SECONDS + others / 10:
                 break
             search.advance(max(self._first_turn, search.seconds / 2), self._tell)
         if math.isfinite(search.bound):

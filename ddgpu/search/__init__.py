@@ -1,1 +1,1 @@
-"""Branch-and-bound over blocks of nodes."""
+"""What all engines share: the run, the tree of blocks and the protocol of an engine."""

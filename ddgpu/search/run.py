@@ -9,10 +9,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
-from ..model import Model, Progress, SolverError, Status
+from ..model import Model, Progress, SolverError, Status, tolerances
 from ..model.arrays import Array
 from ..model.memory import resident_bytes
 
@@ -32,6 +33,8 @@ class Run:
 
     Both are in the model's sense. With a `cutoff`, only better solutions are looked for, and the
     bound holds for those alone. Any thread may `offer`, `prove` and `stop`; one thread polls.
+    A `constant` is added to what the user sees and to nothing else, since a large one would round
+    different objectives to the same number.
     """
 
     def __init__(
@@ -40,9 +43,10 @@ class Run:
         limits: Limits | None = None,
         callback: Callable[[Progress], object] | None = None,
         cutoff: float | None = None,
+        constant: float = 0.0,
     ) -> None:
         self.model, self.limits, self._callback = model, limits or Limits(), callback
-        self.sense = 1.0 if model.maximize else -1.0
+        self.constant, self.sense = constant, 1.0 if model.maximize else -1.0
         self.x: Array | None = None
         self.objective: float | None = None
         self.bound = self.sense * math.inf
@@ -65,17 +69,34 @@ class Run:
         """Whether `x` became the incumbent. An infeasible one is an error if it was `trusted`."""
         x = np.array(x, np.float64) + 0.0
         objective = self.model.value(x)
-        if self.sense * objective <= self.sense * self.to_beat:
+        if not self._improves(x, objective):
             return False
         if broken := self.model._violation(x):
             if trusted:
                 raise SolverError(f"a solution failed its check: it breaks {broken}")
             return False
         with self._lock:
-            if self.sense * objective <= self.sense * self.to_beat:
+            if not self._improves(x, objective):
                 return False
             self.x, self.objective, self.to_beat, self._has_news = x, objective, objective, True
         return True
+
+    def _improves(self, x: Array, objective: float) -> bool:
+        """Where floats cannot tell `x` from the incumbent, exact arithmetic does."""
+        gain, known = self.sense * (objective - self.to_beat), self.x
+        if known is None or self.to_beat != self.objective or not isinstance(self.model, Model):
+            return gain > 0
+        moved = np.flatnonzero(x != known)
+        c, new, old = self.model.c[moved], x[moved], known[moved]
+        noise = tolerances.ROUNDING * float(np.abs(c) @ (np.abs(new) + np.abs(old)))
+        if abs(gain) > noise + tolerances.ROUNDING * abs(objective):
+            return gain > 0
+        if abs(change := self.sense * float(c @ (new - old))) > noise * len(moved):
+            return change > 0
+        if noise < tolerances.ROW:  # a tie, but for the last digits of decimals
+            return False
+        terms = zip(c.tolist(), new.tolist(), old.tolist(), strict=True)
+        return self.sense * sum(Fraction(w) * (Fraction(a) - Fraction(b)) for w, a, b in terms) > 0
 
     def prove(self, bound: float) -> None:
         """No solution is better than both `bound` and `to_beat`."""
@@ -83,6 +104,19 @@ class Run:
             self.bound = self.sense * min(
                 self.sense * self.bound, max(self.sense * bound, self.sense * self.to_beat)
             )
+
+    def close(self) -> None:
+        """It is proved that nothing beats `to_beat`."""
+        self.prove(self.to_beat)
+
+    def cut_off(self, objective: float) -> None:
+        """Look only for solutions that beat this."""
+        with self._lock:
+            self.to_beat = self.sense * max(self.sense * self.to_beat, self.sense * objective)
+
+    @property
+    def is_settled(self) -> bool:
+        return self.is_closed or self.is_unbounded
 
     @property
     def is_closed(self) -> bool:
@@ -96,7 +130,8 @@ class Run:
         with self._lock:
             bound = self.to_beat if self.is_closed else self.bound
             x = None if self.x is None else self.x.copy()
-            return Progress(self.objective, float(bound) + 0.0, x, self.nodes, self.seconds)
+            objective = None if self.objective is None else self.objective + self.constant
+            return Progress(objective, float(bound) + self.constant, x, self.nodes, self.seconds)
 
     def poll(self, refresh: Callable[[], None] | None = None) -> bool:
         """Whether to stop. Call it often: a few times a second it lets `refresh` prove a bound,

@@ -8,21 +8,24 @@ stack, so the search can pause, be bounded or be shared out between any two step
 from __future__ import annotations
 
 import math
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol, Self
 
 from ..backends import Backend
 from ..model.arrays import Array
+from .engine import MILLISECOND
 
-_STEP_SECONDS = 0.06
-_SAMPLE_WORK, _SAMPLE_SECONDS = 128, 0.12
+_STEP_WORK = 40 * MILLISECOND  # limits are heeded between steps
+_SAMPLE_SIZE = 128  # nodes at each level of an estimate
+_SAMPLE_WORK = 100 * MILLISECOND  # a tree that takes longer to sample counts as endless
+_SAMPLED_BLOCKS = 3  # from the bottom of the stack; those above hold little
+_ENDLESS_WORK = 1e18
 
 
 class Block(Protocol):
     @property
-    def work(self) -> int:
+    def size(self) -> int:
         """How many nodes it takes to branch on the block once."""
 
     @property
@@ -30,11 +33,11 @@ class Block(Protocol):
 
     def bound(self) -> float: ...
 
-    def split(self, work: int) -> tuple[Self, Self]:
-        """The rest, and the most promising part, of this much work."""
+    def split(self, size: int) -> tuple[Self, Self]:
+        """The rest, and the most promising part, of this size."""
 
-    def sample(self, work: int) -> Self:
-        """Evenly spaced nodes of about this much work in all."""
+    def sample(self, size: int) -> Self:
+        """Evenly spaced nodes of about this size in all."""
 
     def moved(self, source: Backend | None, target: Backend | None) -> Self:
         """The block standing alone, in another backend's arrays. With None it can be pickled."""
@@ -52,13 +55,15 @@ class Outcome(NamedTuple):
     children: Any = None
     value: float = -math.inf
     x: Array = None
+    work: float | None = None  # if the brancher's `node_work` does not tell it
 
 
 class Brancher(ABC):
     """Maximises. It is pickled without its device arrays, and `load` makes them anew."""
 
     backend: Backend
-    pool = 1  # how many bounds a node may try, which is roughly what it costs
+    node_work: float  # what a node costs
+    step_work: float  # what a step costs besides its nodes
     _on_device: tuple[str, ...]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -77,8 +82,8 @@ class Brancher(ABC):
     def root(self) -> Outcome: ...
 
     @abstractmethod
-    def block_work(self, held_bytes: int) -> int:
-        """How much work a step should take on, given the memory that the stack holds."""
+    def block_size(self, held_bytes: int) -> int:
+        """How many nodes a step should take on, given the memory that the stack holds."""
 
     @abstractmethod
     def branch(self, block: Any, best: float) -> Outcome: ...
@@ -86,6 +91,10 @@ class Brancher(ABC):
     def join(self, blocks: list[Any]) -> Block | None:
         """One block for several, if nodes of different depths can share one."""
         return None
+
+    def least_share(self) -> int:
+        """The size of the smallest block that is worth handing to a cluster's worker."""
+        return 1
 
     def steps_left(self, block: Any) -> int | None:
         """How many steps like the last one finish a block, where that can be told."""
@@ -96,7 +105,7 @@ class Brancher(ABC):
         return iter(())
 
     def is_heuristic_due(self, tree: Tree) -> bool:
-        """Whether it has had less than its share of the tree's nodes or seconds."""
+        """Whether it has had less than its share of the tree's work."""
         return False
 
 
@@ -109,11 +118,11 @@ class Tree:
         self.x: Array | None = None  # the solution worth `best`, unless that came from outside
         self.stack: list[Block] = blocks or []
         self.elsewhere = -math.inf  # a bound on the blocks that were lent out
+        self.lent: Callable[[], list[Block]] = list  # and the shallowest of those blocks
         self.nodes = self.heuristic_nodes = 0
+        self.work = self.heuristic_work = 0.0  # the first holds the second
         self._heuristic = brancher.heuristic(self) if blocks is None else iter(())
-        self.seconds = self.heuristic_seconds = 0.0
-        self._shrink, self._latest_seconds = 0, 0.0
-        self.pace: float = 32  # work that a step can do and still heed limits in time
+        self._shrink, self._latest_work, self._node_work = 0, 0.0, brancher.node_work
         self._held = [0]  # bytes in the first k blocks; a step changes only the top two
         if blocks is None:
             self.take(brancher.root())
@@ -121,7 +130,7 @@ class Tree:
     def take(self, outcome: Outcome) -> None:
         if outcome.value > self.best:
             self.best, self.x = outcome.value, outcome.x
-        if outcome.children is not None and outcome.children.work:
+        if outcome.children is not None and outcome.children.size:
             self.stack.append(outcome.children)
 
     def raise_best(self, best: float) -> None:
@@ -137,86 +146,91 @@ class Tree:
     def bound(self) -> float:
         return max(self.best, self.elsewhere, *(block.bound() for block in self.stack))
 
-    def seek(self) -> bool:
-        """Give the heuristic a turn if it is due one. True if it took it."""
+    def _count(self, outcome: Outcome) -> float:
+        brancher = self.brancher
+        work = outcome.nodes * brancher.node_work if outcome.work is None else outcome.work
+        self.work += brancher.step_work + work
+        return brancher.step_work + work
+
+    def seek(self) -> float:
+        """Give the heuristic a turn if it is due one. Returns the work, or 0."""
         if not self.brancher.is_heuristic_due(self):
-            return False
-        started = time.perf_counter()
+            return 0.0
         try:
             outcome = next(self._heuristic, None)
         except MemoryError:
             outcome = None
-        if outcome:
-            self.heuristic_nodes += outcome.nodes
-            self.heuristic_seconds += time.perf_counter() - started
-            self.take(outcome)
-        return outcome is not None
+        if outcome is None:
+            return 0.0
+        self.take(outcome)
+        self.heuristic_nodes += outcome.nodes
+        self.heuristic_work += (work := self._count(outcome))
+        return work
 
-    def step(self) -> None:
+    def step(self) -> float:
         """Some milliseconds of work. If memory runs out, nothing is lost and blocks are halved."""
-        if self.seek():
-            return
-        started, before = time.perf_counter(), self.stack[-2:]
+        if work := self.seek():
+            return work
+        before = self.stack[-2:]
         depth = len(self.stack) - len(before)
         held = self._held
         del held[depth + 1 :]
         for block in self.stack[len(held) - 1 :]:
             held.append(held[-1] + block.nbytes)
-        work = max(1, int(min(self.brancher.block_work(held[-1]) >> self._shrink, self.pace)))
-        nodes = self.nodes
+        size = self._block_size(held[-1])
         try:
-            self._branch(work)
+            outcome = self._branch(size)
         except MemoryError:
             self.stack[depth:] = before
-            if work == 1:
+            if size == 1:
                 raise
             self._shrink += 1
-        self._latest_seconds = time.perf_counter() - started
-        self.seconds += self._latest_seconds
-        pace = (self.nodes - nodes) * _STEP_SECONDS / max(self._latest_seconds, 1e-6)
-        is_slow = self._latest_seconds > 2 * _STEP_SECONDS
-        self.pace = max(pace, self.pace / 4 if is_slow else self.pace, 8)
+            return self.brancher.step_work
+        self._latest_work = self._count(outcome)
+        if outcome.work is not None and outcome.nodes:
+            self._node_work = outcome.work / outcome.nodes
+        return self._latest_work
 
-    def _branch(self, work: int) -> None:
+    def _block_size(self, held_bytes: int) -> int:
+        in_time = _STEP_WORK * self.brancher.backend.speed() / max(self._node_work, 1)
+        return max(1, int(min(self.brancher.block_size(held_bytes) >> self._shrink, in_time)))
+
+    def _branch(self, size: int) -> Outcome:
         stack, brancher = self.stack, self.brancher
         # A thin block waits for the children of the one below it, so that steps stay large.
         waits = (
-            len(stack) > 1 and 4 * stack[-1].work < work and brancher.join(stack[-1:]) is not None
+            len(stack) > 1 and 4 * stack[-1].size < size and brancher.join(stack[-1:]) is not None
         )
         thin = stack.pop() if waits else None
         block = stack.pop()
-        if block.work > work:
-            rest, block = block.split(work)
-            stack += [rest] * bool(rest.work)
+        if block.size > size:
+            rest, block = block.split(size)
+            stack += [rest] * bool(rest.size)
         outcome = brancher.branch(block, self.best)
         if thin is not None:
             outcome = outcome._replace(children=brancher.join([thin, outcome.children]))
         self.nodes += outcome.nodes
         self.take(outcome)
+        return outcome
 
-    def nodes_left(self) -> float:
-        """An estimate, from following an even sample of each level down (Knuth's method).
-
-        A tree too deep to sample in a moment counts as endless.
-        """
-        allowed = _SAMPLE_SECONDS * (4 if self.brancher.backend.name == "numpy" else 1)
-        total, deadline = 0.0, time.perf_counter() + allowed + self.seconds / 10
-        work = int(min(_SAMPLE_WORK, self.brancher.block_work(0), self.pace))
-        for block in self.stack[:3]:
+    def work_left(self) -> float:
+        """An estimate, from following an even sample of each level down (Knuth's method)."""
+        brancher = self.brancher
+        if len(self.stack) == 1 and (steps := brancher.steps_left(self.stack[0])):
+            return steps * self._latest_work
+        total, until = 0.0, 1.1 * self.work + _SAMPLE_WORK
+        size = min(_SAMPLE_SIZE, self._block_size(0))
+        lent = [block.moved(None, brancher.backend) for block in self.lent()]
+        for block in self.stack[:_SAMPLED_BLOCKS] + lent:
             factor = 1.0
-            while block is not None and block.work:
-                if total > 1e15 or time.perf_counter() > deadline:
+            while block is not None and block.size:
+                if total > _ENDLESS_WORK or self.work > until:
                     return math.inf
-                if block.work > work:
-                    whole, block = block.work, block.sample(work)
-                    factor *= whole / block.work
-                outcome = self.brancher.branch(block, self.best)
-                total += factor * outcome.nodes
+                if block.size > size:
+                    whole, block = block.size, block.sample(size)
+                    factor *= whole / block.size
+                outcome = brancher.branch(block, self.best)
+                total += factor * (self._count(outcome) - brancher.step_work) + brancher.step_work
                 self.take(outcome._replace(children=None))
                 block = outcome.children
         return total
-
-    def seconds_left(self) -> float:
-        if len(self.stack) == 1 and (steps := self.brancher.steps_left(self.stack[0])):
-            return steps * self._latest_seconds
-        return self.nodes_left() * self.seconds / self.nodes if self.nodes else 0.0

@@ -16,12 +16,12 @@ from ddgpu import bound_batch, build_diagram, solve
 from ddgpu.backends import sources
 from ddgpu.backends.reference import NumpyBackend
 from ddgpu.diagrams.compiler import evaluate, first_layer, unite
+from ddgpu.engines.packing.long_arcs import LongArcs
 from ddgpu.formulations.packing import Packing
 from ddgpu.formulations.program import whole_program
 from ddgpu.formulations.structure import find_structure
 from ddgpu.io.generate import banded_cover
 from ddgpu.model.bits import pack
-from ddgpu.search.long_arcs import LongArcs
 from ddgpu.search.tactics import Tactics
 from ddgpu.search.tree import Tree
 from tests.device.arrays import junk
@@ -160,9 +160,9 @@ def covers(words):
         for brancher.patience in (0, 2):
             block = root
             for items in (4, 3, 2):  # about how many the incumbent has
-                if block.work:
+                if block.size:
                     best = items * (1 + 3 * heaviest) // 4
-                    block = brancher.branch(block.split(min(block.work, 12))[1], best).children
+                    block = brancher.branch(block.split(min(block.size, 12))[1], best).children
     return backend.launches["branch_packing"]
 
 

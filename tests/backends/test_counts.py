@@ -7,10 +7,10 @@ import pytest
 
 from ddgpu import bound_batch, solve
 from ddgpu.diagrams.compiler import Recipe, compile_batch
+from ddgpu.engines.layers.brancher import Layers
+from ddgpu.engines.packing.long_arcs import LongArcs
 from ddgpu.formulations.program import whole_program
 from ddgpu.formulations.structure import find_structure
-from ddgpu.search.layers import Layers
-from ddgpu.search.long_arcs import LongArcs
 from tests.device import Counts, simulated_backend
 
 from .models import graph_with_knapsacks, knapsacks, random_nodes

@@ -9,7 +9,7 @@ import pytest
 
 from ddgpu import BackendError, InputError, MemoryLimitError, bound_batch, build_diagram, solve
 from ddgpu.backends import choice, choose_backend, cuda, sorting
-from ddgpu.search import explorer
+from ddgpu.search import tree_engine
 from ddgpu.search.tree import Tree
 from tests.device import CUDADriverError, CUDARuntimeError, SimulatedCupy, simulated_backend
 from tests.support import random_graph
@@ -88,7 +88,7 @@ def hard_graph():
 
 @pytest.fixture
 def all_work_is_large(monkeypatch):
-    monkeypatch.setattr(explorer, "_NODES_BEFORE_GPU", 20)
+    monkeypatch.setattr(tree_engine, "_WORK_BEFORE_GPU", 20)
     monkeypatch.setattr(Tree, "nodes_left", lambda _: choice.GPU_WORK)
 
 

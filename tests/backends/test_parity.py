@@ -8,7 +8,7 @@ import pytest
 
 from ddgpu.backends import Candidates, sources
 from ddgpu.backends.twins import TWINS
-from ddgpu.search.long_arcs import VALUE
+from ddgpu.engines.packing.long_arcs import VALUE
 from tests.support import seeded
 
 from .recording import recorded, replay, word_counts

@@ -25,9 +25,7 @@ def eager(monkeypatch):
     """Trees leave at once and in short slices, so that small models make many tasks."""
     monkeypatch.setattr("ddgpu.cluster.coordinator._HEAD_START", 0)
     monkeypatch.setattr("ddgpu.cluster.coordinator._SLICE_SECONDS", 0.05)
-    monkeypatch.setattr("ddgpu.search.rivals._NODES_BEFORE_ORDERS", 0)
-    monkeypatch.setattr("ddgpu.search.rivals.RIVAL_ITEMS", 0)
-    monkeypatch.setattr("ddgpu.search.explorer._STACK_BYTES", 1 << 19)
+    monkeypatch.setattr("ddgpu.engines.layers.engine.STACK_BYTES", 1 << 19)
 
 
 @pytest.fixture

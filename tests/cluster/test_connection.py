@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import ddgpu
-from ddgpu.cluster.worker import Engine
+from ddgpu.cluster.worker import BackendChoice
 from ddgpu.io.generate import erdos_renyi
 
 from .support import PATH, Pool, wait_for
@@ -72,7 +72,7 @@ def test_auto_takes_a_gpu_that_was_given_to_the_worker(monkeypatch, devices, may
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", devices)
     monkeypatch.setattr("ddgpu.backends.choice.find_spec", lambda name: True)
     monkeypatch.setattr("ddgpu.backends.cuda.CudaBackend", lambda device: "the GPU")
-    assert (Engine("auto", 1, may_own_gpu).backend() == "the GPU") == tries
+    assert (BackendChoice("auto", 1, may_own_gpu).backend() == "the GPU") == tries
 
 
 def is_alive(process):

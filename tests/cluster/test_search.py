@@ -8,8 +8,9 @@ import ddgpu
 from ddgpu.cluster import cluster_stepper
 from ddgpu.io.generate import erdos_renyi
 from ddgpu.model import GraphModel, Model
+from ddgpu.portfolio import Road
+from ddgpu.search.engine import MILLISECOND, Resources
 from ddgpu.search.run import Limits, Run
-from ddgpu.search.search import DiagramSearch
 from ddgpu.search.tactics import Tactics
 from tests.support import random_graph
 
@@ -29,8 +30,9 @@ def search(model, client, backend="auto", watch=lambda run: None):
     """Without the heuristic the workers must find the optimum. The bound is checked at pauses."""
     optimum, run = ddgpu.solve(model, method="dd", threads=1).objective, Run(model)
     with cluster_stepper(client, run, backend, None) as stepper:
-        diagrams = DiagramSearch(run, backend, 1, Tactics(heuristics=False), stepper)
-        while not diagrams.advance(seconds=1e-3):
+        diagrams = Road(run, Resources(backend, 1, Tactics(heuristics=False), cluster=stepper))
+        while not run.is_closed:
+            diagrams.advance(MILLISECOND)
             assert run.sense * run.bound >= run.sense * optimum
             assert run.seconds < 120
             watch(run)
@@ -114,7 +116,7 @@ def test_incumbents_reach_every_worker(pool, eager):
     model = erdos_renyi(400, 0.1, seed=0)
     run = Run(model, Limits(seconds=60), all_know)
     with cluster_stepper(pool.client, run, "auto", None) as stepper:
-        DiagramSearch(run, "auto", 1, Tactics(heuristics=False), stepper).advance()
+        Road(run, Resources("auto", 1, Tactics(heuristics=False), cluster=stepper)).advance()
     assert run.stopped == "interrupted"
 
 

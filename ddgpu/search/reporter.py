@@ -1,7 +1,7 @@
 """How a subproblem reports to the run.
 
-The search takes a model apart: it scales, fixes, folds and splits. Each stage gets a goal that
-speaks the stage's own terms, a value to maximise and a solution over its own variables.
+An engine takes a model apart: it scales, fixes and splits. Each stage gets a reporter
+that speaks the stage's own terms, a value to maximise and a solution over its own variables.
 """
 
 from __future__ import annotations
@@ -18,39 +18,39 @@ from .run import Run
 
 
 @dataclass(frozen=True)
-class Goal:
+class Reporter:
     offer: Callable[[Array], object]
     to_beat: Callable[[], float]
     prove: Callable[[float], None]  # no solution is worth more than both this and `to_beat`
 
     @classmethod
-    def of(cls, run: Run, weights: Array | None, scale: Scale) -> Goal:
-        known: list = [None, -math.inf]
+    def of(cls, run: Run, weights: Array | None, scale: Scale) -> Reporter:
+        known: list = [None, -math.inf, None]
 
         def to_beat() -> float:
             objective, x = run.to_beat, run.x
-            if known[0] != objective:
+            if known[0] != objective or known[2] is not x:
                 # With a large constant the incumbent itself is more exact than its objective.
                 if weights is not None and x is not None and objective == run.objective:
-                    known[:] = objective, float(weights @ x)
+                    known[:] = objective, float(weights @ x), x
                 else:
-                    known[:] = objective, float(scale.inner(objective))
+                    known[:] = objective, float(scale.inner(objective)), x
             return known[1]
 
         return cls(
             run.offer, to_beat, lambda bound: run.prove(float(scale.outer(scale.rounded(bound))))
         )
 
-    def part(self, lift: Callable[[Array], Array], offset: float) -> Goal:
-        """The goal of a subproblem whose solution `y` stands for `lift(y)`, worth `offset` more."""
-        return Goal(
+    def part(self, lift: Callable[[Array], Array], offset: float) -> Reporter:
+        """For a subproblem whose solution `y` stands for `lift(y)`, worth `offset` more."""
+        return Reporter(
             lambda y: self.offer(lift(y)),
             lambda: self.to_beat() - offset,
             lambda bound: self.prove(bound + offset),
         )
 
-    def on_free(self, program: Program) -> tuple[Goal, Program]:
-        """The goal and the program of the variables that are not fixed."""
+    def on_free(self, program: Program) -> tuple[Reporter, Program]:
+        """The reporter and the program of the variables that are not fixed."""
         low, (columns, free) = program.domains.low, program.free()
 
         def lift(y: Array) -> Array:
@@ -60,13 +60,13 @@ class Goal:
 
         return self.part(lift, math.fsum(np.delete(program.weights * low, columns))), free
 
-    def in_quanta(self, quantum: float, tie: float) -> Goal:
-        """The goal for whole profits, which are the weights rounded up to a `quantum`."""
-        return Goal(
+    def in_quanta(self, quantum: float, tie: float) -> Reporter:
+        """For whole profits, which are the weights rounded up to a `quantum`."""
+        return Reporter(
             self.offer,
             lambda: (self.to_beat() + tie) // quantum if self.to_beat() > -math.inf else -math.inf,
             lambda bound: self.prove(bound * quantum),
         )
 
-    def proving_nothing(self) -> Goal:
-        return Goal(self.offer, self.to_beat, lambda bound: None)
+    def proving_nothing(self) -> Reporter:
+        return Reporter(self.offer, self.to_beat, lambda bound: None)

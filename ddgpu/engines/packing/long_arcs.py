@@ -11,13 +11,13 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..backends import Backend
-from ..formulations.covers import cover_weight, degree_order
-from ..formulations.packing import Packing
-from ..model.arrays import Array, offsets, owners
-from ..model.bits import bit, pack, unpack, word_count
-from .tactics import Tactics
-from .tree import Brancher, Outcome, Tree, transfer
+from ...backends import Backend
+from ...formulations.covers import cover_weight, degree_order
+from ...formulations.packing import Packing
+from ...model.arrays import Array, offsets, owners
+from ...model.bits import bit, pack, unpack, word_count
+from ...search.tactics import Tactics
+from ...search.tree import Brancher, Outcome, Tree, transfer
 
 VALUE, BOUND, SETS = range(3)
 _BOUNDED_DEPTH = 2  # nodes this near the root get bounds of their own, and are sorted by them
@@ -35,7 +35,7 @@ class Records:
     unit: int  # of value, in the nodes' fields
 
     @property
-    def work(self) -> int:
+    def size(self) -> int:
         return self.last - self.first
 
     @property
@@ -48,21 +48,21 @@ class Records:
     def bound(self) -> float:
         return int(self.nodes[self._span(), BOUND].max()) // self.unit
 
-    def split(self, work: int) -> tuple[Records, Records]:
+    def split(self, size: int) -> tuple[Records, Records]:
         nodes, ends, first, last = self.nodes, self.ends, self.first, self.last
-        rest = Records(nodes, ends, first, last - work, self.depth, self.unit)
-        return rest, Records(nodes, ends, last - work, last, self.depth, self.unit)
+        rest = Records(nodes, ends, first, last - size, self.depth, self.unit)
+        return rest, Records(nodes, ends, last - size, last, self.depth, self.unit)
 
-    def sample(self, work: int) -> Records:
+    def sample(self, size: int) -> Records:
         arcs = self.ends.copy()
         arcs[1:] -= self.ends[:-1]
         span = self._span()
-        stride = min(-(-self.work // work), span.stop - span.start)
+        stride = min(-(-self.size // size), span.stop - span.start)
         picked = slice(span.start + stride // 2, span.stop, stride)
         nodes, ends = self.nodes[picked].copy(), arcs[picked].cumsum()
         total = int(ends[-1])
-        first = 3 * max(0, total - 2 * work) // 4  # of one wide node, whose later arcs weigh most
-        return replace(self, nodes=nodes, ends=ends, first=first, last=min(total, first + 2 * work))
+        first = 3 * max(0, total - 2 * size) // 4  # of one wide node, whose later arcs weigh most
+        return replace(self, nodes=nodes, ends=ends, first=first, last=min(total, first + 2 * size))
 
     def moved(self, source: Backend | None, target: Backend | None) -> Records:
         span = self._span()
@@ -80,6 +80,7 @@ class LongArcs(Brancher):
     _on_device = ("backend", "_tables", "_members")
     _tables: tuple[Array, ...]
     _members: Array
+    step_work = 25e3
     patience: int  # how many items may resist unit propagation before a node gives up on it
 
     def __init__(
@@ -102,6 +103,7 @@ class LongArcs(Brancher):
         self._order = degree_order(packing) if order is None else order
         self._packing, self._weight = packing.select(self._order), weight.take(self._order, axis=1)
         self._words, self._tactics, self.pool = word_count(n), tactics, len(weight)
+        self.node_work = (100 + 60 * self._words) * self.pool
         self._is_unit = prices is None and bool((weight == 1).all())
 
     def load(self, backend: Backend) -> Self:
@@ -131,12 +133,12 @@ class LongArcs(Brancher):
         block = Records(nodes, self.backend.put([n], np.int64), 0, n, 0, self._unit)
         return Outcome(0, block, 0, np.zeros(n, bool))
 
-    def block_work(self, held_bytes: int) -> int:
+    def block_size(self, held_bytes: int) -> int:
         record = 8 * (SETS + 3 * self._words + len(self._packing.capacity) + self.pool)
         return max(32, self.backend.block_bytes() // max(record, 24 * self._words**2, 384))
 
     def branch(self, block: Records, best: float) -> Outcome:
-        backend, xp, words, count = self.backend, self.backend.xp, self._words, block.work
+        backend, xp, words, count = self.backend, self.backend.xp, self._words, block.size
         cliques = 64 * words + 1 if self.patience else 1
         scratch_words = 67 * words + cliques * (2 * words + 3) + 8
         lanes = backend.lanes(count, 8 * scratch_words)
@@ -200,8 +202,9 @@ class LongArcs(Brancher):
         """A short walk comes first. A search that lasts shares its time, ever less freely."""
         n = len(self._order)
         steps = 8 * n * (n > 24) + min(tree.nodes / 10, 60 * math.sqrt(tree.nodes))
-        seconds = min((tree.seconds - 0.03) / 3, math.sqrt(tree.seconds) / 12)
-        is_due = tree.heuristic_nodes < steps or tree.heuristic_seconds < seconds
+        seconds = (tree.work - tree.heuristic_work) / 1e9
+        seconds = min((seconds - 0.03) / 3, math.sqrt(seconds) / 12)
+        is_due = tree.heuristic_nodes < steps or tree.heuristic_work < 1e9 * seconds
         return self._tactics.heuristics and is_due
 
     def _solution(self, chosen: Array) -> Array:

@@ -1,8 +1,8 @@
-"""What stands on each worker for one job: a plugin that holds the job's parcel.
+"""What stands on each worker for one job: a plugin that holds the job's payload.
 
 The scheduler keeps a plugin and hands it to every worker, late and restarted ones too. Everything
 here is defined inside a function, so that it is pickled by value and names nothing of ddgpu. Thus
-the scheduler needs no ddgpu, and a worker with the wrong one can say so before it opens the parcel.
+the scheduler needs no ddgpu, and a worker with the wrong one can say so before it unpickles more.
 """
 
 from __future__ import annotations
@@ -32,13 +32,13 @@ def version_check(version: str) -> Callable[[Any], str | None]:
     return fault
 
 
-def make_envoy(name: str, version: str, parcel: bytes) -> Any:
-    """`parcel` is a pickled function of the envoy and a request. Each thread opens its own copy."""
+def make_plugin(name: str, version: str, payload: bytes) -> Any:
+    """`payload` is a pickled function of the plugin and a request. Each thread has a copy."""
     from distributed import WorkerPlugin
 
     check = version_check(version)
 
-    class Envoy(WorkerPlugin):
+    class JobPlugin(WorkerPlugin):
         def setup(self, worker: Any) -> None:
             self.best, self.is_over = -math.inf, False
             self.recalled: set[int] = set()
@@ -70,12 +70,12 @@ def make_envoy(name: str, version: str, parcel: bytes) -> Any:
             if fault := check(self.worker):
                 return fault
             try:
-                self._opened[thread] = pickle.loads(parcel)
+                self._opened[thread] = pickle.loads(payload)
             except Exception as error:
                 return f"worker {self.worker.address} cannot load the model: {error}"
             return None
 
-    return Envoy()
+    return JobPlugin()
 
 
 def make_calls(name: str) -> tuple[Callable[..., Any], Callable[..., None]]:
@@ -86,12 +86,12 @@ def make_calls(name: str) -> tuple[Callable[..., Any], Callable[..., None]]:
     from distributed import get_worker
 
     def call(request: bytes) -> bytes | str | None:
-        envoy: Any = get_worker().plugins.get(name)
-        return envoy.call(request) if hasattr(envoy, "worker") else None
+        plugin: Any = get_worker().plugins.get(name)
+        return plugin.call(request) if hasattr(plugin, "worker") else None
 
     def tell(best: float, recalled: list[int], dask_worker: Any) -> None:
-        if envoy := dask_worker.plugins.get(name):
-            envoy.best = max(envoy.best, best)
-            envoy.recalled.update(recalled)
+        if plugin := dask_worker.plugins.get(name):
+            plugin.best = max(plugin.best, best)
+            plugin.recalled.update(recalled)
 
     return call, tell

@@ -9,33 +9,24 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..bounds.linear import LpSolution
-from ..formulations.choices import Choices
-from ..formulations.program import Program, Scale
-from ..formulations.rows import priced_rows
-from ..formulations.slots import Kind, Slots, row_kinds
-from ..model.arrays import Array, offsets
+from ...bounds.linear import LpSolution
+from ...formulations.choices import Choices
+from ...formulations.program import Program, Scale
+from ...formulations.rows import priced_rows
+from ...formulations.slots import Kind, Slots, row_kinds
+from ...model.arrays import Array, offsets
+from ...search.engine import Steps
+from ...search.reporter import Reporter
+from ...search.tree_engine import TreeEngine
+from .brancher import STACK_BYTES, Layers
 from .duals import Dual, relaxation
-from .explorer import Explorer, Steps
-from .goal import Goal
-from .layers import Layers
 
-FEW_ROWS = 64  # up to here, a program whose rows stay open is treated as a knapsack problem
 # Variables left free: the least certain ones and some of any certainty; and the diagram's width.
 _CORES = ((20, 6, 256), (32, 24, 2048))
 
 
-def is_multiple_choice(program: Program) -> bool:
-    """Whether the rows are disjoint groups, and a few knapsacks that join them."""
-    if (choices := Choices.of(program)) is None or not 0 < len(choices.other_rows) <= FEW_ROWS:
-        return False
-    others = program.with_rows(choices.other_rows)
-    are_knapsacks = bool((row_kinds(others) == Kind.INTEGER).all())
-    return are_knapsacks and 2 * others.A.nnz >= len(program.weights)
-
-
 def search_knapsacks(
-    explorer: Explorer, goal: Goal, program: Program, scale: Scale, lp: LpSolution
+    engine: TreeEngine, reporter: Reporter, program: Program, scale: Scale, lp: LpSolution
 ) -> Steps:
     """Solutions differ from the LP's mostly where reduced costs are small: look there first.
 
@@ -44,19 +35,19 @@ def search_knapsacks(
     counted = _with_counts(program, lp.x)
     pool = [np.append(lp.duals, np.zeros(len(counted.rhs) - len(lp.duals)))]
     if counted is not program:
-        pool.append(relaxation(explorer, counted).duals)
+        pool.append(relaxation(engine, counted).duals)
     duals = [Dual(counted, prices) for prices in pool]
     certainty = np.abs(duals[0].reduced)
     if choices := Choices.of(counted):
         certainty = np.abs(Dual(counted, choices.repriced(pool[0], 0.5)).reduced)
         duals = [Dual(counted, choices.repriced(p, share)) for p in pool for share in (0, 1)]
     bound = min(dual.bound for dual in duals)
-    goal.prove(bound)
+    reporter.prove(bound)
 
-    def brancher(low: Array, high: Array) -> tuple[Goal, Layers]:
-        has_incumbent = goal.to_beat() > -math.inf
+    def brancher(low: Array, high: Array) -> tuple[Reporter, Layers]:
+        has_incumbent = reporter.to_beat() > -math.inf
         numbered = replace(counted, origin=np.arange(len(counted.rhs))).within(low, high)
-        inner, rest = goal.on_free(numbered)
+        inner, rest = reporter.on_free(numbered)
         prices = _spread(pool)[:, rest.origin]
         order = np.argsort(-certainty[low < high], kind="stable")
         if groups := Choices.of(rest):
@@ -64,11 +55,15 @@ def search_knapsacks(
             order = groups.together(certainty[low < high])
         formulate = partial(priced_rows, Slots(rest, order), prices)
         return inner, Layers(
-            formulate, scale, explorer.tactics, explorer.stack_bytes, has_incumbent
+            formulate,
+            scale,
+            engine.tactics,
+            min(STACK_BYTES, engine.run.limits.memory / 4),
+            has_incumbent,
         )
 
-    for near, far, width in (*_CORES * explorer.tactics.heuristics, (0, 0, 0)):
-        cutoff = float(scale.cutoff(goal.to_beat()))
+    for near, far, width in (*_CORES * engine.tactics.heuristics, (0, 0, 0)):
+        cutoff = float(scale.cutoff(reporter.to_beat()))
         ranges = [dual.domains_above(cutoff) for dual in duals]
         low, high = np.max([r[0] for r in ranges], axis=0), np.min([r[1] for r in ranges], axis=0)
         if bound <= cutoff or (low > high).any():
@@ -81,10 +76,10 @@ def search_knapsacks(
             low[outside] = high[outside] = np.clip(np.rint(lp.x), low, high)[outside]
             inner, layers = brancher(low, high)
             inner = inner.proving_nothing()
-            yield from explorer.explore(explorer.plant(layers.narrowed(width), inner), inner, 1e9)
+            yield from engine.search(engine.new_tree(layers.narrowed(width), inner), inner, 1e9)
         elif not width:
             inner, layers = brancher(low, high)
-            yield from explorer.explore(explorer.plant(layers, inner), inner)
+            yield from engine.search(engine.new_tree(layers, inner), inner)
 
 
 def _with_counts(program: Program, x: Array) -> Program:

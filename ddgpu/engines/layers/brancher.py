@@ -14,14 +14,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..backends import Backend
-from ..diagrams.compiler import Recipe, compile_batch, evaluate, first_layer, unite
-from ..diagrams.formulation import Formulation, Layer
-from ..formulations.program import Scale
-from ..model.arrays import Array
-from .tactics import Tactics
-from .tree import Brancher, Outcome, Tree, transfer
+from ...backends import Backend
+from ...diagrams.compiler import Recipe, compile_batch, evaluate, first_layer, unite
+from ...diagrams.formulation import Formulation, Layer
+from ...formulations.program import Scale
+from ...model.arrays import Array
+from ...search.tactics import Tactics
+from ...search.tree import Brancher, Outcome, Tree, transfer
 
+STACK_BYTES = 1 << 28
 _DOMINANCE_PAIRS = 1 << 26  # per step
 _RELAXED_WIDTH, _RELAXED_SAMPLE = 16, 64
 _RELAXED_WORDS, _RELAXED_LAYERS = 1 << 22, 256  # per step, which limits cannot interrupt
@@ -82,7 +83,7 @@ class Nodes:
     xp: Any = None
 
     @property
-    def work(self) -> int:
+    def size(self) -> int:
         return (self.last - self.first) * self.fan
 
     @property
@@ -97,12 +98,12 @@ class Nodes:
         arrays = (self.states.take(node, axis=0), self.value[node], self.most[node])
         return Nodes(*arrays, trail, self.depth, self.fan, 0, len(node), self.xp)
 
-    def split(self, work: int) -> tuple[Nodes, Nodes]:
-        edge = self.last - max(1, work // self.fan)
+    def split(self, size: int) -> tuple[Nodes, Nodes]:
+        edge = self.last - max(1, size // self.fan)
         return replace(self, last=edge), replace(self, first=edge)
 
-    def sample(self, work: int) -> Nodes:
-        stride = min(-(-self.work // work), self.last - self.first)
+    def sample(self, size: int) -> Nodes:
+        stride = min(-(-self.size // size), self.last - self.first)
         return self._picked(self.xp.arange(self.first + stride // 2, self.last, stride))
 
     def moved(self, source: Backend | None, target: Backend | None) -> Nodes:
@@ -122,6 +123,7 @@ class Layers(Brancher):
     _formulation: Formulation
     _fans: list[int]
     _node_bytes: int
+    node_work, step_work = 60.0, 100e3
 
     def __init__(
         self,
@@ -129,13 +131,13 @@ class Layers(Brancher):
         scale: Scale,
         tactics: Tactics,
         memory: float,
-        is_patient: bool = False,
+        is_exact_first: bool = False,
     ) -> None:
-        """`memory` is what the stack may hold. If `is_patient`, no heuristic goes first."""
+        """`memory` is what the stack may hold. If `is_exact_first`, no heuristic goes first."""
         self._formulate, self._scale, self._tactics = formulate, scale, tactics
-        self._memory, self._is_patient = memory, is_patient
+        self._memory, self._is_exact_first = memory, is_exact_first
         self._beam: int | None = None
-        self._dominance, self._relaxation = _Patience(), _Patience()
+        self._dominance, self._relaxation = _BackOff(), _BackOff()
 
     def load(self, backend: Backend) -> Self:
         loaded = self._twin()
@@ -153,7 +155,7 @@ class Layers(Brancher):
             0, Nodes(states, value, value + math.inf, trail, 0, self._fans[0], 0, 1, xp)
         )
 
-    def block_work(self, held_bytes: int) -> int:
+    def block_size(self, held_bytes: int) -> int:
         """Whole layers while memory allows: what is split is not deduplicated as one."""
         spare = (self._memory - held_bytes) / 8
         return int(max(32, min(spare, 8 * self.backend.block_bytes()) // self._node_bytes))
@@ -161,7 +163,7 @@ class Layers(Brancher):
     def branch(self, block: Nodes, best: float) -> Outcome:
         formulation, xp, part = self._formulation, self.backend.xp, slice(block.first, block.last)
         count, cutoff = block.last - block.first, float(self._scale.cutoff(best))
-        value, nodes = block.value[part], block.work
+        value, nodes = block.value[part], block.size
         if count < len(block.value) and self._relaxes(count, block.depth):
             value, spent = self._relaxed(block, cutoff)
             nodes += spent
@@ -203,17 +205,22 @@ class Layers(Brancher):
             nodes, Nodes(states, value, most, trail, block.depth + 1, fan, 0, len(value), xp)
         )
 
+    def least_share(self) -> int:
+        """The parts of a layer no longer share their equal states, and cutting them again and
+        again multiplies the work. So a layer is cut no finer than one machine would cut it."""
+        return self.block_size(0)
+
     def steps_left(self, block: Nodes) -> int | None:
         """Samples are not deduplicated with the rest, so they overrate a diagram that fits."""
-        return None if self._overflows(4 * block.work) else len(self._fans) - 1 - block.depth
+        return None if self._overflows(4 * block.size) else len(self._fans) - 1 - block.depth
 
-    def _overflows(self, work: int) -> bool:
-        return work > self.block_work(0)
+    def _overflows(self, size: int) -> bool:
+        return size > self.block_size(0)
 
     def _outcome(self, nodes: int, block: Nodes) -> Outcome:
         if block.depth < len(self._fans) - 1:
             return Outcome(nodes, block)
-        if not block.work:
+        if not block.size:
             return Outcome(nodes)
         domains, order = self._formulation.domains, self._formulation.order
         best = block.value.argmax().reshape(1)
@@ -270,7 +277,7 @@ class Layers(Brancher):
     def narrowed(self, beam: int) -> Self:
         """A brancher that drops the overflow: a restricted diagram, which proves nothing."""
         restricted = self._twin()
-        restricted._beam, restricted._dominance = beam, _Patience()
+        restricted._beam, restricted._dominance = beam, _BackOff()
         restricted._tactics = replace(self._tactics, heuristics=False, relaxed_diagrams=False)
         return restricted
 
@@ -288,11 +295,11 @@ class Layers(Brancher):
 
     def is_heuristic_due(self, tree: Tree) -> bool:
         """Wider ones pay only once the layers are wide, and likely to overflow."""
-        share = (not self._is_patient) + max(0, tree.nodes - 4096 * len(self._fans)) / 4
+        share = (not self._is_exact_first) + max(0, tree.nodes - 4096 * len(self._fans)) / 4
         return tree.heuristic_nodes < share
 
 
-class _Patience:
+class _BackOff:
     """Tries something ever more rarely while it does not pay."""
 
     def __init__(self) -> None:

@@ -8,19 +8,19 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..bounds.linear import LpSolution, solve_lp, solve_one_row
-from ..formulations.program import Program
-from ..model.arrays import Array
-from .explorer import Explorer
+from ...bounds.linear import LpSolution, solve_lp, solve_one_row
+from ...formulations.program import Program
+from ...model.arrays import Array
+from ...search.tree_engine import TreeEngine
 
 
-def relaxation(explorer: Explorer, program: Program) -> LpSolution:
+def relaxation(engine: TreeEngine, program: Program) -> LpSolution:
     A, rhs = program.A.astype(np.float64), program.rhs.astype(np.float64)
     box = program.domains.low, program.domains.high
     if len(rhs) == 1:
         return solve_one_row(program.weights, A.toarray()[0], rhs[0], *box)
     return solve_lp(
-        program.weights, A, np.full(len(rhs), -math.inf), rhs, *box, _lp_seconds(explorer)
+        program.weights, A, np.full(len(rhs), -math.inf), rhs, *box, _lp_seconds(engine)
     )
 
 
@@ -46,16 +46,16 @@ class Dual:
         return np.maximum(low, self.favoured - reach), np.minimum(high, self.favoured + reach)
 
 
-def is_refuted(explorer: Explorer, program: Program) -> bool:
+def is_refuted(engine: TreeEngine, program: Program) -> bool:
     """Whether some sum of the rows cannot be met, which the LP of least violation shows."""
     (m, n), (low, high) = program.A.shape, (program.domains.low, program.domains.high)
     A = sparse.hstack([program.A, -np.ones((m, 1))], format="csr")
     box = np.append(low, 0), np.append(high, math.inf)
     sides = np.full(m, -math.inf), program.rhs.astype(np.float64)
-    lp = solve_lp(np.append(np.zeros(n), -1), A, *sides, *box, _lp_seconds(explorer))
+    lp = solve_lp(np.append(np.zeros(n), -1), A, *sides, *box, _lp_seconds(engine))
     return Dual(replace(program, weights=np.zeros(n)), lp.duals).bound < 0
 
 
-def _lp_seconds(explorer: Explorer) -> float:
+def _lp_seconds(engine: TreeEngine) -> float:
     """Nothing can interrupt an LP, so it gets less than a second."""
-    return min(explorer.run.seconds_left / 2, 0.6)
+    return min(engine.run.seconds_left / 2, 0.6)

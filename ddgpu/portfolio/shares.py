@@ -1,0 +1,103 @@
+"""How the work is shared among the entries of a portfolio.
+
+The *favourite* is the entry that expects to finish first, if that end is in sight. It gets all the
+work but for a hedge: each other entry gets a fixed fraction of the favourite's expected total, at
+once. So a model that another entry solves quickly loses little, and so does one that it cannot
+touch. Without a favourite, entries share by how well they suit the model.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ..search.engine import MILLISECOND, Engine, Fit, Plan, Role
+from ..search.run import Run
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    sight: float = 100  # an end is in sight within this many times the work so far
+    hedge: float = 1 / 8  # more finds an easy proof elsewhere sooner, and slows every other solve
+    margin: float = 2  # by which an estimate must beat the favourite's, since samples are noisy
+    weak: float = 1 / 16  # the share of whatever is not expected to win
+    regrowth: float = 1.5  # of an entry's work between estimates, which cost work themselves
+    first_estimate: float = 30 * MILLISECOND  # before this, incumbents have not settled
+    least_turn: float = 5 * MILLISECOND  # shorter turns cost more in switching than they give
+
+
+THRESHOLDS = Thresholds()
+
+
+@dataclass(eq=False)
+class Entry:
+    plan: Plan
+    run: Run
+    rank: int  # among the plans of its role that came with it; the first is the likeliest
+    engine: Engine | None = None
+    is_detached: bool = False
+    spent: float = 0.0  # like `left`, in work divided by the speed of the backend
+    counted: float = 0.0  # the engine's own count at that point
+    left: float | None = None
+    estimated_at: float = 0.0
+    improved_at: float = 0.0
+    promised: float = math.inf  # the total by which an earlier estimate had it finished
+    distrust: float = 1.0
+    debt: float = 0.0  # the work that it got, each turn divided by its share at the time
+
+    @property
+    def is_estimate_due(self) -> bool:
+        return self.spent >= THRESHOLDS.regrowth * self.estimated_at
+
+    def note_estimate(self, left: float | None) -> None:
+        """An engine that keeps overrunning its estimates is believed ever less."""
+        self.estimated_at = max(self.spent, THRESHOLDS.least_turn)
+        if left is not None:
+            if self.spent > THRESHOLDS.margin * self.promised:
+                self.distrust, self.promised = self.distrust * THRESHOLDS.margin, math.inf
+            if self.promised == math.inf:
+                self.promised = self.spent + left * self.distrust
+        self.left = None if left is None else left * self.distrust
+
+
+def favourite(entries: list[Entry], former: Entry | None, total: float) -> Entry | None:
+    def left(entry: Entry) -> float:
+        return (math.inf if entry.left is None else entry.left) / (
+            THRESHOLDS.margin if entry is former else 1
+        )
+
+    best = min((e for e in entries if e.plan.role != Role.HEURISTIC), key=left, default=None)
+    return best if best and left(best) <= THRESHOLDS.sight * total else None
+
+
+def shares(entries: list[Entry], leader: Entry | None, urgency: float) -> list[float]:
+    """`urgency` is how much of the time limit has been used, in work."""
+    searches = [e for e in entries if e.plan.role == Role.DIAGRAMS]
+    best = min(searches, key=_promise, default=None)
+    has_general = any(e.plan.role == Role.GENERAL for e in entries)
+
+    def share(entry: Entry) -> float:
+        if entry is leader:
+            return 1.0
+        if entry.plan.role == Role.HEURISTIC:
+            is_improving = entry.spent <= 2 * entry.improved_at
+            return max(1.0 if is_improving else THRESHOLDS.weak, min(1.0, (4 * urgency) ** 2))
+        if entry.plan.role == Role.GENERAL:
+            own = THRESHOLDS.weak if entry.rank else 1.0
+        elif entry.engine is None and entry.plan.fit > Fit.WEAK:
+            return 1.0
+        elif entry is not best:
+            own = THRESHOLDS.weak
+        else:
+            is_hopeful = entry.plan.fit == Fit.STRONG and entry.left is None
+            own = 1.0 if is_hopeful or not has_general else THRESHOLDS.weak
+        if leader is None:
+            return own
+        is_owed = entry.spent < own * THRESHOLDS.hedge * (leader.spent + (leader.left or 0))
+        return own * is_owed
+
+    return [share(entry) for entry in entries]
+
+
+def _promise(entry: Entry) -> tuple[int, float]:
+    return -entry.plan.fit, math.inf if entry.left is None else entry.left

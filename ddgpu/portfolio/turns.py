@@ -1,0 +1,137 @@
+"""The engines of one model, taking turns by counted work."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ..model import SolverError, UnsupportedError
+from ..search.engine import SECOND, Engine, Fit, Plan, Resources, Role, Steps
+from ..search.run import Run
+from .shares import THRESHOLDS, Entry, favourite, shares
+
+_TURN_SHARE = 1 / 8  # of the work so far
+_LONGEST_TURN = 0.5 * SECOND
+
+Offers = Iterator[tuple[float, list[tuple[Plan, Run]]]]
+"""Plans with their runs, some at a time. With them comes the work before more are worth asking for:
+finding structure costs work too, and a model that the first engine solves at once needs no more."""
+
+
+class Portfolio(Engine):
+    def __init__(self, run: Run, resources: Resources, offers: Offers) -> None:
+        super().__init__(run, resources)
+        self.entries: list[Entry] = []
+        self.latest: Entry | None = None  # the one that proved the optimum, or else worked most
+        self.error: SolverError | UnsupportedError | None = None
+        self._offers, self._ask_at = offers, 0.0
+        self._leader: Entry | None = None
+
+    def steps(self) -> Steps:
+        total = 0.0
+        while True:
+            while total >= self._ask_at or not self._live():
+                if not self._ask():
+                    break
+                yield 0.0
+            if not (ready := self._ready(total)):
+                return
+            if len(ready) > 1 and total >= THRESHOLDS.first_estimate:
+                total += self._estimate(ready)
+            work = self._take_turn(self._next(ready, total), total)
+            total += work
+            yield work
+
+    def _ask(self) -> bool:
+        self._ask_at, plans = next(self._offers, (float("inf"), []))
+        for plan, run in plans:
+            rank = sum(entry.plan.role == plan.role for entry in self.entries)
+            if plan.fit > Fit.NONE:
+                self.entries.append(Entry(plan, run, rank))
+        return bool(plans) or self._ask_at < float("inf")
+
+    def _live(self) -> list[Entry]:
+        """A heuristic alone can prove nothing, and a weak search waits until no other is left."""
+        live = [e for e in self.entries if not (e.engine and e.engine.is_finished)]
+        proving = [entry for entry in live if entry.plan.role != Role.HEURISTIC]
+        if any(entry.plan.fit > Fit.WEAK for entry in proving):
+            return [entry for entry in live if entry.plan.fit > Fit.WEAK]
+        return live if proving else []
+
+    def _ready(self, total: float) -> list[Entry]:
+        live = self._live()
+        soonest = min((e.plan.delay for e in live if e.plan.role != Role.HEURISTIC), default=0)
+        return [entry for entry in live if entry.plan.delay <= max(total, soonest)]
+
+    def _estimate(self, entries: list[Entry]) -> float:
+        work = 0.0
+        for entry in entries:
+            if entry.engine and entry.plan.role != Role.HEURISTIC and entry.is_estimate_due:
+                left = entry.engine.work_left()
+                work += self._charge(entry)
+                entry.note_estimate(None if left is None else left / self._speed(entry))
+        return work
+
+    def _next(self, ready: list[Entry], total: float) -> Entry:
+        """The entry that is furthest behind its share. Detached ones need no turns."""
+        self._leader = favourite(ready, self._leader, total)
+        for entry in ready:
+            if entry.is_detached:
+                self._advance(entry, 0.0)
+        waiting = [entry for entry in ready if not entry.is_detached] or ready
+        urgency = total / SECOND / max(self.run.limits.seconds, 1e-9)
+        leader = self._leader if self._leader in waiting else None
+        self._shares = dict(zip(waiting, shares(waiting, leader, urgency), strict=True))
+        active = [entry for entry in waiting if self._shares[entry]]
+        clock = min((e.debt for e in active if e.engine), default=0.0)
+        for entry in waiting:
+            if not (self._shares[entry] and entry.engine):
+                entry.debt = clock
+        return min(active, key=lambda entry: (entry.debt, entry.engine is not None))
+
+    def _take_turn(self, entry: Entry, total: float) -> float:
+        share = self._shares[entry]
+        turn = min(_TURN_SHARE * total, _LONGEST_TURN) * share / max(self._shares.values())
+        incumbent = entry.run.x
+        work = self._advance(entry, max(THRESHOLDS.least_turn, turn))
+        entry.debt += max(work, THRESHOLDS.least_turn) / share
+        if entry.run.x is not incumbent:
+            entry.improved_at = entry.spent
+        return work
+
+    def _advance(self, entry: Entry, work: float) -> float:
+        assert entry.plan.start
+        engine = entry.engine = entry.engine or entry.plan.start(entry.run, self.resources)
+        was_open = not entry.run.is_settled
+        try:
+            engine.advance(work * self._speed(entry))
+        except (SolverError, UnsupportedError) as error:  # another engine may yet succeed
+            self.error, engine.is_finished = self.error or error, True
+        work = self._charge(entry)
+        is_ahead = self.latest is None or entry.spent > self.latest.spent
+        if was_open and (entry.run.is_settled or (is_ahead and entry.plan.role != Role.HEURISTIC)):
+            self.latest = entry
+        return work
+
+    def _speed(self, entry: Entry) -> float:
+        assert entry.engine
+        return 1.0 if entry.plan.role == Role.GENERAL else entry.engine.backend.speed()
+
+    def _charge(self, entry: Entry) -> float:
+        assert entry.engine
+        work, entry.counted = (entry.engine.spent - entry.counted), entry.engine.spent
+        entry.spent += work / self._speed(entry)
+        return work / self._speed(entry)
+
+    def work_left(self) -> float | None:
+        self.spent += self._estimate(self._live())
+        return min((e.left for e in self._live() if e.left is not None), default=None)
+
+    def report_bound(self) -> None:
+        for entry in self.entries:
+            if entry.engine:
+                entry.engine.report_bound()
+
+    def close(self) -> None:
+        for entry in self.entries:
+            if entry.engine:
+                entry.engine.close()
