@@ -4,35 +4,45 @@ import pytest
 
 from ddgpu.backends import choose_backend
 from ddgpu.model import BackendError
+from tests import device
 
 
 def pytest_addoption(parser):
     add = parser.getgroup("ddgpu").addoption
     add("--gpu", action="store_true", help="fail, rather than skip, if there is no usable GPU")
-    add("--simulated", action="store_true", help="run backend tests on the simulated GPU too")
-    add("--every-architecture", action="store_true", help="compile every case for every GPU")
+    add("--simulated", action="store_true", help="run every backend test on the emulated GPU too")
+    add("--every-architecture", action="store_true", help="compile each kernel file for every GPU")
 
 
 def pytest_configure(config):
+    """A process has either the real GPU or the emulated one."""
+    wants_emulator = config.getoption("--simulated")
+    config.addinivalue_line("markers", "slow_when_emulated: runs only with --simulated")
     if config.getoption("--gpu"):
+        if wants_emulator:
+            raise pytest.UsageError("--gpu and --simulated need a run each")
         try:
             choose_backend("cuda")
         except BackendError as error:
             raise pytest.UsageError(f"--gpu: {error}") from None
+    elif wants_emulator or not device.has_real_gpu():
+        device.install(is_optimised=wants_emulator)
 
 
 def pytest_collection_modifyitems(config, items):
-    """The simulated GPU is slow, and a cluster's worker processes cannot reach it."""
+    """The emulated GPU is slow, and a cluster's worker processes cannot reach it."""
     wanted = config.getoption("--simulated")
     items[:] = [
         item
         for item in items
-        if not _is_simulated(item) or (wanted and item.path.parent.name != "cluster")
+        if not (_is_simulated(item) or item.get_closest_marker("slow_when_emulated"))
+        or (wanted and item.path.parent.name != "cluster")
     ]
 
 
 def _is_simulated(item):
-    return hasattr(item, "callspec") and item.callspec.params.get("backend") == "simulated"
+    given = item.callspec.params if hasattr(item, "callspec") else {}
+    return any(given.get(name) == "simulated" for name in ("backend", "engine", "gpu"))
 
 
 @pytest.fixture
@@ -50,9 +60,10 @@ def make_backend(pytestconfig):
 
     def make(name):
         if name == "simulated":
-            from tests.device import simulated_backend
-
-            return simulated_backend()
+            if obstacle := device.obstacle():
+                pytest.skip(obstacle)
+            with device.plugged_in():  # on the second device, work outside `active()` fails
+                return choose_backend("cuda:1")
         try:
             return choose_backend(name, threads=2)
         except BackendError as error:
@@ -69,11 +80,16 @@ def backend(request, make_backend):
     return make_backend(request.param)
 
 
+@pytest.fixture
+def simulated(make_backend, _emulated_devices):
+    """The `cuda` backend on the emulated GPU. Its tests run without `--simulated` too."""
+    backend = make_backend("simulated")
+    with device.plugged_in():
+        yield backend
+
+
 @pytest.fixture(autouse=True)
-def _simulated_cupy(request):
-    """A test on the simulated GPU finds it under `import cupy` too."""
-    if _is_simulated(request.node):
-        with request.getfixturevalue("backend").xp.installed():
-            yield
-    else:
+def _emulated_devices(request):
+    """Only a test on the emulated GPU finds one."""
+    with device.plugged_in(2 if _is_simulated(request.node) else 0):
         yield

@@ -3,7 +3,7 @@ import pytest
 
 @pytest.fixture(params=["numpy", "native", "simulated", "cuda"], scope="session")
 def engine(request, make_backend):
-    """As `backend`, but always with the simulated GPU."""
+    """As `backend`."""
     return make_backend(request.param)
 
 

@@ -14,7 +14,7 @@ import warnings
 import pytest
 
 from ddgpu.backends import sources
-from tests.device.building import cached
+from tests.device.build import cached
 
 ARCHITECTURES = ("75", "80", "90", "120")
 HEAVY_SPILL = 256  # bytes per thread

@@ -1,0 +1,1 @@
+"""From PTX to C: `parsing`, then `instructions`, `flow` (basic blocks) and `translate`."""
