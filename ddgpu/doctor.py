@@ -19,7 +19,7 @@ from ._version import __version__
 from .api.bounding import bound_batch
 from .api.solving import solve
 from .backends import Backend, choose_backend, thread_count
-from .backends.choice import GPU_WORK
+from .backends.choice import gpu_work
 from .formulations.build import build_diagram
 from .model import BackendError, Model
 from .model.arrays import Array
@@ -53,7 +53,9 @@ def report() -> tuple[str, bool]:
             usable.append(name)
         if backend and name == "cuda:0":
             names += [f"cuda:{k}" for k in range(1, backend.xp.cuda.runtime.getDeviceCount())]
-    on_gpu = f", and cuda:0 from about {GPU_WORK:,.0f} nodes" if "cuda:0" in usable else ""
+    on_gpu = ""
+    if "cuda:0" in usable:
+        on_gpu = f", and a started cuda:0 from about {gpu_work() / 1e9:.2g} s of one core's work"
     lines += ["", f"auto takes {'native' if 'native' in usable else 'numpy'}{on_gpu}"]
     return "\n".join(lines), is_sound
 

@@ -12,6 +12,7 @@ def pytest_addoption(parser):
     add("--gpu", action="store_true", help="fail, rather than skip, if there is no usable GPU")
     add("--simulated", action="store_true", help="run every backend test on the emulated GPU too")
     add("--every-architecture", action="store_true", help="compile each kernel file for every GPU")
+    add("--every-case", action="store_true", help="the same for all specialisations of each file")
 
 
 def pytest_configure(config):

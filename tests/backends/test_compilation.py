@@ -1,7 +1,8 @@
 """The kernels compile for real GPUs, which takes the compilers but no GPU.
 
-Of a specialised file, each architecture gets one case, and with `--every-architecture` all of them,
-which takes minutes. Logs are kept on disk by the hash of all that went into them.
+Each file is compiled for one architecture, and with `--every-architecture` for four, each with
+another of its specialisations. `--every-case` takes all pairs, and many minutes.
+Logs are kept on disk by the hash of all that went into them.
 """
 
 import io
@@ -11,6 +12,7 @@ import shutil
 import subprocess
 import warnings
 
+import numpy as np
 import pytest
 
 from ddgpu.backends import sources
@@ -26,20 +28,29 @@ def cases(kernel):
     return [dict(zip(kernel.cases, case, strict=True)) for case in values]
 
 
+def builds(file, config):
+    """Pairs of a specialisation and an architecture."""
+    every = cases(FILES[file])
+    if config.getoption("--every-case"):
+        return itertools.product(every, ARCHITECTURES)
+    spread = np.linspace(0, len(every) - 1, len(ARCHITECTURES)).astype(int)
+    pairs = [(every[k], sm) for k, sm in zip(spread, ARCHITECTURES, strict=True)]
+    if config.getoption("--every-architecture"):
+        return pairs
+    return [pairs[list(FILES).index(file) % len(pairs)]]
+
+
 def pytest_generate_tests(metafunc):
-    if "architecture" not in metafunc.fixturenames:
-        return
-    every = metafunc.config.getoption("--every-architecture")
-    builds = [
-        pytest.param(file, case, sm, id="-".join(map(str, (file, *case.values(), f"sm_{sm}"))))
-        for file, kernel in FILES.items()
-        for case, sm in (
-            itertools.product(cases(kernel), ARCHITECTURES)
-            if every or not kernel.cases
-            else zip(cases(kernel)[::4], ARCHITECTURES, strict=False)
-        )
-    ]
-    metafunc.parametrize(("file", "case", "architecture"), builds)
+    if "architecture" in metafunc.fixturenames:
+        chosen = [
+            pytest.param(file, case, sm, id="-".join(map(str, (file, *case.values(), f"sm_{sm}"))))
+            for file in FILES
+            for case, sm in builds(file, metafunc.config)
+        ]
+        metafunc.parametrize(("file", "case", "architecture"), chosen)
+    elif "file" in metafunc.fixturenames:  # nvcc is slow, and users' kernels never meet it
+        every = metafunc.config.getoption("--every-case")
+        metafunc.parametrize("file", FILES if every else ["layers.cu"])
 
 
 @pytest.fixture
@@ -98,8 +109,7 @@ def test_a_planted_spill_is_seen(nvrtc):
     assert spills(nvrtc(code, (*sources.OPTIONS, "--maxrregcount=32"), "80"))["hoard"] > HEAVY_SPILL
 
 
-@pytest.mark.parametrize("file", FILES)
-def test_each_file_compiles_alone_with_nvcc(file):
+def test_a_file_compiles_alone_with_nvcc(file):
     if not shutil.which("nvcc"):
         pytest.skip("no nvcc on the PATH")
     version = subprocess.check_output(["nvcc", "--version"], timeout=60)

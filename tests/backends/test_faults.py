@@ -3,6 +3,7 @@
 import pickle
 import sys
 import warnings
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -11,7 +12,9 @@ from ddgpu import BackendError, InputError, MemoryLimitError, bound_batch, build
 from ddgpu.backends import choice, choose_backend, cuda, sorting
 from ddgpu.search import tree_engine
 from ddgpu.search.tree import Tree
-from tests.device import CUDADriverError, CUDARuntimeError, SimulatedCupy, simulated_backend
+from tests.device import profile
+from tests.device.memory import DEVICE_MEMORY
+from tests.device.model import PROCESSORS, RESIDENT_THREADS
 from tests.support import random_graph
 
 from .models import Knapsacks, graph_with_knapsacks, knapsacks, random_nodes
@@ -19,10 +22,24 @@ from .recording import recorded, replay
 
 
 @pytest.fixture
-def cupy():
+def cupy(simulated):
     choice._say_once.cache_clear()
-    with SimulatedCupy().installed() as module:
-        yield module
+    return simulated.xp
+
+
+@contextmanager
+def memory_of(cupy, limit):
+    """Arrays beyond `limit` bytes are refused. Yields the bytes in use at each request."""
+    pool, requests = cupy.cuda.MemoryPool(), []
+
+    def allocate(size):
+        requests.append(pool.used_bytes() + size)
+        if requests[-1] > limit:
+            raise cupy.cuda.memory.OutOfMemoryError(size, pool.used_bytes(), limit)
+        return pool.malloc(size)
+
+    with cupy.cuda.using_allocator(allocate):
+        yield requests
 
 
 def raising(error):
@@ -32,43 +49,42 @@ def raising(error):
     return fail
 
 
-BREAKAGES = {
-    "CuPy is not installed; pip install 'ddgpu[cuda13]'": (
-        lambda cupy: sys.modules.update(cupy=None)
-    ),
-    "CuPy 14.0.1 is older than 14.2; pip install": (
-        lambda cupy: setattr(cupy, "__version__", "14.0.1")
-    ),
-    "no NVIDIA driver; install one, then pip install": (
-        lambda cupy: setattr(cupy.cuda.runtime, "driverGetVersion", lambda: 0)
-    ),
+BREAKAGES = {  # a name in CuPy, and what takes its place
+    "CuPy 14.0.1 is older than 14.2; pip install": ("__version__", "14.0.1"),
+    "no NVIDIA driver; install one, then pip install": ("cuda.runtime.driverGetVersion", lambda: 0),
     "pip uninstall cupy-cuda13x and pip install 'ddgpu[cuda12]'": (
-        lambda cupy: setattr(cupy.cuda.runtime, "driverGetVersion", lambda: 12040)
+        "cuda.runtime.driverGetVersion",
+        lambda: 12040,
     ),
-    "finds no GPU (CUDA error 100)": (
-        lambda cupy: setattr(cupy.cuda.runtime, "getDeviceCount", raising(CUDARuntimeError(100)))
-    ),
+    "finds no GPU (no device)": ("cuda.runtime.getDeviceCount", raising(RuntimeError("no device"))),
     "failed (libnvrtc.so.13 not found); pip install": (
-        lambda cupy: setattr(
-            cupy, "RawModule", raising(OSError("===\nlibnvrtc.so.13 not found\n."))
-        )
+        "RawModule",
+        raising(OSError("===\nlibnvrtc.so.13 not found\n.")),
     ),
-    "no free memory": lambda cupy: setattr(cupy.machine, "memory", 0),
+    "no free memory": ("empty", raising(MemoryError())),
 }
 
 
+def test_cuda_without_cupy_is_refused_with_the_remedy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    with pytest.raises(BackendError, match=r"CuPy is not installed; pip install 'ddgpu\[cuda13"):
+        choose_backend("cuda")
+
+
 @pytest.mark.parametrize("cause", BREAKAGES)
-def test_cuda_by_name_is_refused_with_the_cause_and_the_remedy(cupy, cause):
-    BREAKAGES[cause](cupy)
+def test_cuda_by_name_is_refused_with_the_cause_and_the_remedy(cupy, monkeypatch, cause):
+    name, broken = BREAKAGES[cause]
+    monkeypatch.setattr(f"cupy.{name}", broken)
     with pytest.raises(BackendError) as refusal:
         choose_backend("cuda")
     assert cause in str(refusal.value)
     assert "\n" not in str(refusal.value)
 
 
-@pytest.mark.parametrize("cause", list(BREAKAGES)[1:])
-def test_auto_takes_the_cpu_and_says_why_once(cupy, cause):
-    BREAKAGES[cause](cupy)
+@pytest.mark.parametrize("cause", BREAKAGES)
+def test_auto_takes_the_cpu_and_says_why_once(cupy, monkeypatch, cause):
+    name, broken = BREAKAGES[cause]
+    monkeypatch.setattr(f"cupy.{name}", broken)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         assert all(choose_backend("auto", work=1e12).xp is np for _ in range(3))
@@ -76,9 +92,10 @@ def test_auto_takes_the_cpu_and_says_why_once(cupy, cause):
 
 
 def test_auto_takes_a_gpu_only_for_large_work(cupy):
-    assert choose_backend("auto", work=choice.GPU_WORK / 2).xp is np
-    assert cupy.machine.counts.launches == 0
-    assert choose_backend("auto", work=choice.GPU_WORK).xp is cupy
+    with profile() as totals:
+        assert choose_backend("auto", work=choice.gpu_work() / 2).xp is np
+    assert totals.launches == 0
+    assert choose_backend("auto", work=choice.gpu_work()).xp is cupy
 
 
 def hard_graph():
@@ -92,32 +109,38 @@ def all_work_is_large(monkeypatch):
     monkeypatch.setattr(Tree, "nodes_left", lambda _: choice.GPU_WORK)
 
 
+@pytest.mark.slow_when_emulated
 @pytest.mark.parametrize("model", [hard_graph(), knapsacks(24)])
 def test_auto_moves_a_large_search_to_the_gpu(cupy, all_work_is_large, model):
     expected = solve(model, method="dd", backend="numpy").objective
-    result = solve(model, method="dd")
+    with profile() as totals:
+        result = solve(model, method="dd")
     assert (result.status, result.objective, result.backend) == ("optimal", expected, "cuda")
-    assert cupy.machine.counts.launches > 1
+    assert totals.launches > 10
 
 
+@pytest.mark.slow_when_emulated
 def test_auto_stays_on_the_cpu_if_the_search_does_not_fit_the_gpu(cupy, all_work_is_large):
-    cupy.machine.memory = 1000
-    result = solve(hard_graph(), method="dd")
-    assert cupy.machine.refusals and cupy.machine.counts.launches == 1  # the backend's trial
+    limit = 4096  # enough for the backend's trial
+    with memory_of(cupy, limit) as requests:
+        result = solve(hard_graph(), method="dd")
+    assert max(requests) > limit
     assert result.status == "optimal" and result.backend != "cuda"
     assert result.objective == solve(hard_graph(), method="dd", backend="numpy").objective
 
 
 def test_auto_leaves_a_users_program_on_the_cpu(cupy, all_work_is_large):
     model = knapsacks(18)
-    assert solve(Knapsacks(model)).objective == solve(model, method="dd", backend="numpy").objective
-    assert cupy.machine.counts.launches == 0
+    with profile() as totals:
+        found = solve(Knapsacks(model)).objective
+    assert found == solve(model, method="dd", backend="numpy").objective
+    assert totals.launches == 0
 
 
 def test_a_device_is_chosen_by_its_number(cupy):
     backend = pickle.loads(pickle.dumps(choose_backend("cuda:1")))
-    assert backend.put([1.0])._allocation.device == 1
-    assert cupy.machine.current == 0
+    assert backend.put([1.0]).device.id == 1
+    assert cupy.cuda.Device().id == 0
     assert backend.identity() == choose_backend("cuda:1").identity()
     assert backend.identity() != choose_backend("cuda").identity()
     with pytest.raises(BackendError, match="no GPU 2; CUDA sees 2"):
@@ -126,45 +149,61 @@ def test_a_device_is_chosen_by_its_number(cupy):
         choose_backend("cuda:-1")
 
 
-def test_blocks_are_sized_from_free_memory():
-    small, large = (simulated_backend(memory=size) for size in (1 << 22, 1 << 32))
-    assert large.block_bytes() == 1024 * small.block_bytes()
+def test_blocks_are_sized_from_free_memory(cupy, monkeypatch):
+    def with_free(size):
+        cupy.get_default_memory_pool().free_all_blocks()
+        monkeypatch.setattr(DEVICE_MEMORY, "free_bytes", size)
+        return choose_backend("cuda")
+
+    small, large = with_free(1 << 22), with_free(1 << 32)
+    assert large.block_bytes() == pytest.approx(1024 * small.block_bytes(), rel=0.01)
     assert small.lanes(10**6, 1 << 16) << 16 <= 1 << 22
-    assert large.lanes(10**6, 1 << 16) == 2 * 128  # as many threads as the device holds
+    assert large.lanes(10**6, 8) == PROCESSORS * RESIDENT_THREADS
 
 
-def with_half_the_memory(work):
+def with_half_the_memory(backend, work):
     """Someone else takes the memory after the backend has sized its blocks."""
-    roomy, crowded = simulated_backend(), simulated_backend()
-    work(roomy)
-    crowded.xp.machine.memory = roomy.xp.machine.peak // 2
-    result = work(crowded)
-    assert crowded.xp.machine.refusals
+    with memory_of(backend.xp, np.inf) as requests:
+        work(backend)
+    limit = max(requests) // 2
+    with memory_of(backend.xp, limit) as requests:
+        result = work(backend)
+    assert max(requests) > limit
     return result
 
 
+@pytest.mark.slow_when_emulated
 @pytest.mark.parametrize("model", [hard_graph(), knapsacks(40)])
-def test_a_search_out_of_memory_halves_its_blocks_and_goes_on(model):
-    result = with_half_the_memory(lambda backend: solve(model, method="dd", backend=backend))
+def test_a_search_out_of_memory_halves_its_blocks_and_goes_on(simulated, model):
+    result = with_half_the_memory(simulated, lambda gpu: solve(model, method="dd", backend=gpu))
     assert result.status == "optimal"
     assert result.objective == solve(model, method="dd", backend="numpy").objective
 
 
-def test_a_batch_out_of_memory_is_halved():
+@pytest.mark.slow_when_emulated
+def test_a_batch_out_of_memory_is_halved(simulated):
     model = graph_with_knapsacks(30, 0.2)
 
     def work(backend):
         nodes = random_nodes(model, 64)
         return vars(bound_batch(model, *nodes, width=20, lagrangian=False, backend=backend))
 
-    np.testing.assert_equal(with_half_the_memory(work), work("numpy"))
+    np.testing.assert_equal(with_half_the_memory(simulated, work), work("numpy"))
 
 
-@pytest.mark.parametrize("kind", [CUDARuntimeError, CUDADriverError])
+@pytest.mark.parametrize("kind", ["runtime", "driver"])
 @pytest.mark.parametrize(("status", "arrives_as"), [(2, MemoryError), (700, RuntimeError)])
-def test_the_drivers_lack_of_memory_is_a_memory_error(cupy, kind, status, arrives_as):
+def test_the_drivers_lack_of_memory_is_a_memory_error(cupy, monkeypatch, kind, status, arrives_as):
     backend = choose_backend("cuda")
-    cupy.RawModule = raising(kind(status))
+    module, name = (
+        (cupy.cuda.runtime, "CUDARuntimeError")
+        if kind == "runtime"
+        else (cupy.cuda.driver, "CUDADriverError")
+    )
+    # CuPy's own errors ask the real driver for their messages.
+    failure = type(name, (RuntimeError,), {"status": status})
+    monkeypatch.setattr(module, name, failure)
+    monkeypatch.setattr(cupy, "RawModule", raising(failure()))
     with pytest.raises(arrives_as):
         replay(recorded()["hash_states"][0], backend)
 

@@ -1,11 +1,10 @@
-"""The public functions on a GPU, simulated and real. `pytest --simulated` runs many more."""
-
-import sys
+"""The public functions on a GPU, real or, with `pytest --simulated`, emulated."""
 
 import numpy as np
 import pytest
 
 from ddgpu import bound_batch, build_diagram, solve, target_cut
+from tests.device import checking
 from tests.support import FAMILIES, milp_optimum, optimum, random_model, solutions
 
 from .models import Knapsacks, graph_with_knapsacks, knapsacks, random_nodes
@@ -25,14 +24,22 @@ def test_conflicts_with_knapsacks_are_solved(gpu):
     assert solve(model, method="dd", backend=gpu).objective == milp_optimum(model)
 
 
-def test_device_arrays_in_give_device_arrays_out(gpu, monkeypatch):
-    monkeypatch.setitem(sys.modules, "cupy", gpu.xp)
+def test_device_arrays_in_give_device_arrays_out(gpu):
     model = graph_with_knapsacks(11, 0.2)
     nodes = random_nodes(model, 8)
     bounds = bound_batch(model, *map(gpu.put, nodes), width=2, backend=gpu)
     best = np.array([optimum(model, *node) for node in zip(*nodes, strict=True)])
     assert (bounds.primal.get() <= best).all()
     assert (best <= bounds.dual.get()).all()
+
+
+def test_a_batch_is_bounded_as_on_the_host_with_every_access_checked(simulated):
+    model = graph_with_knapsacks(12, 0.3)
+    given = (model, *random_nodes(model, 3))
+    with checking():
+        found = bound_batch(*given, width=3, lagrangian=False, backend=simulated)
+    expected = bound_batch(*given, width=3, lagrangian=False, backend="numpy")
+    np.testing.assert_equal(vars(found), vars(expected))
 
 
 def test_a_target_cut_separates_the_point_from_the_solutions(gpu):

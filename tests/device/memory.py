@@ -30,6 +30,13 @@ class Memory:
         if region := self._regions.pop(address, None):
             self.free_bytes += len(region) - _GAP_BYTES
 
+    def note_write(self, address: int) -> None:
+        self.unwritten = {
+            start
+            for start in self.unwritten
+            if not 0 <= address - start < len(self._regions.get(start, b""))
+        }
+
     def arrays(self) -> ctypes.Array:
         """The live allocations, as `c/checks.c` takes them."""
         table = [
@@ -37,3 +44,6 @@ class Memory:
             for address, region in sorted(self._regions.items())
         ]
         return (Array * len(table))(*table)
+
+
+DEVICE_MEMORY = Memory()  # all devices share it
