@@ -44,9 +44,13 @@ def _missing_tool() -> str | None:
     return None
 
 
+def _is_installed() -> bool:
+    return any(isinstance(finder, _BeforeCupy) for finder in sys.meta_path)
+
+
 def install(is_optimised: bool) -> None:
     """Call before CuPy is imported. Optimised kernels take longer to build, and run faster."""
-    if "cupy" not in sys.modules and not _missing_tool():
+    if "cupy" not in sys.modules and not _is_installed() and not _missing_tool():
         sys.meta_path.insert(0, _BeforeCupy(is_optimised))
 
 
@@ -55,7 +59,7 @@ def obstacle() -> str | None:
     """Why the emulator cannot run, if it cannot."""
     if missing := _missing_tool():
         return missing
-    if not any(isinstance(finder, _BeforeCupy) for finder in sys.meta_path):
+    if not _is_installed():
         return "this process leaves CuPy to the real GPU"
     import cupy
     from cuda.pathfinder import find_nvidia_header_directory
