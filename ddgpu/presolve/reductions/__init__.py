@@ -1,0 +1,1 @@
+"""The reductions of `simplify`. Each keeps the optimum, and records its way back."""

@@ -1,0 +1,114 @@
+"""From a model whose rows are sparse conflicts to a graph, its reduction, and the models left."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from ...model import GraphModel, tolerances
+from ...model.arrays import Array, owners
+from .graph import Graph, reduce_in_rounds
+from .neighbourhoods import Reducer
+from .problem import EXACT, Problem, Stopped
+from .steps import Rescaled, Step
+
+_SPARSE_DEGREE = 12  # on average; the reductions find next to nothing in denser graphs
+_SMALL_CLIQUE = 8  # a longer row says more to the engines than its edges would
+_FEW = 2000  # vertices, below which rounds over arrays save nothing
+_SET_ENTRIES = 1_000_000  # vertices and ends of edges; as Python sets, each takes about 100 bytes
+
+
+class Conflicts:
+    """Binaries that each gain from one of their values, and the pairs that cannot both have it."""
+
+    def __init__(self, columns: Array, cost: Array, tails: Array, heads: Array) -> None:
+        """`cost` is to be minimised. Edges come in both directions, and count within `columns`."""
+        self.steps: list[Step] = []
+        self._constant = 0.0
+        self._scale = tolerances.decimal_scales(cost, np.array([0, len(cost)]))[0]
+        weight = np.rint(np.abs(cost) * self._scale) if self._scale else np.abs(cost)
+        self.is_exact = not self._scale or weight.sum() < EXACT
+        """False if sums of the weights would round though the weights are whole."""
+        self._scale = self._scale or 1.0
+        self.graph = Graph(columns, weight, tails, heads, self.steps)
+
+    def complement(self, vertices: Array) -> None:
+        """These columns are 0 where the vertex is in the set."""
+        self.steps.append(Rescaled(self.graph.columns[vertices], 1.0, -1.0))
+        self._constant += self.graph.weight[vertices].sum()
+
+    def reduce(self, log: Counter[str], poll: Callable[[], None]) -> None:
+        graph = self.graph
+        with suppress(Stopped):
+            if graph.n > _FEW:
+                reduce_in_rounds(graph, log, poll)
+            if 0 < graph.n + len(graph.tails) <= _SET_ENTRIES:
+                poll()
+                Reducer(graph, log).run(poll)
+
+    def models(self, members: list[Array], maximize: bool) -> tuple[list[GraphModel], float]:
+        """A model for each union of components, and the cost that they leave out."""
+        graph, models = self.graph, []
+        if not maximize:
+            self.complement(slice(None))
+            self._constant -= 2 * graph.weight.sum()
+        part, number = np.zeros(graph.n, np.int8), np.zeros(graph.n, np.int32)
+        for k, vertices in enumerate(members):
+            part[vertices], number[vertices] = k, np.arange(len(vertices))
+        once = graph.tails < graph.heads
+        tails, heads = graph.tails[once], graph.heads[once]
+        problem, home = "independent-set" if maximize else "vertex-cover", part[tails]
+        for k, vertices in enumerate(members):
+            edges, weights = np.flatnonzero(home == k), graph.weight[vertices] / self._scale
+            ends = number[tails[edges]], number[heads[edges]]
+            models.append(GraphModel(problem, len(vertices), *ends, weights))
+        return models, float(self._constant - graph.gain) / self._scale
+
+
+def of_graph(model: GraphModel) -> Conflicts | None:
+    n, edges = len(model.c), model.adjacency
+    if model.problem == "clique" or edges.nnz > _SPARSE_DEGREE * n:
+        return None
+    found = Conflicts(np.arange(n), model.c, owners(edges.indptr).astype(np.int32), edges.indices)
+    if not found.is_exact:
+        return None
+    found.graph.weight *= np.sign(model.c)
+    if not model.maximize:
+        found.complement(slice(None))
+    found.graph.weight[model.lower == model.upper] = 0
+    return found
+
+
+def conflict_rows(p: Problem) -> Array | None:
+    """The rows that let at most one of a few binaries have the value that it gains from.
+
+    None if there are none, or too many for a sparse graph.
+    """
+    short = p.lengths <= _SMALL_CLIQUE
+    if not short.any() or np.count_nonzero(short) * 2 > _SPARSE_DEGREE * p.n:
+        return None
+    sign = np.where(np.isinf(p.row_lower), 1.0, np.where(np.isinf(p.row_upper), -1.0, 0.0))
+    value = p.value * sign[p.row]
+    fits = p.binary[p.column] & (value == -np.sign(p.cost[p.column])) & (value != 0)
+    side = np.where(sign > 0, p.row_upper, -p.row_lower)
+    rows = short & (p.count(~fits) == 0) & (side == 1 - p.count(value < 0))
+    return rows if rows.any() else None
+
+
+def of_rows(p: Problem, columns: Array, rows: Array) -> Conflicts | None:
+    """The graph of some `conflict_rows`, whose columns are in no other row."""
+    lengths = p.lengths[rows]
+    if lengths @ (lengths - 1) > _SPARSE_DEGREE * len(columns):
+        return None
+    number = np.zeros(p.n, np.int32)
+    number[columns] = np.arange(len(columns))
+    entries = p.entries(rows)[1]
+    owner, others = p.entries(p.row[entries])
+    tails, heads = number[p.column[entries[owner]]], number[p.column[others]]
+    found = Conflicts(columns, p.cost[columns], tails, heads)
+    found.graph.set_edges(tails[tails != heads], heads[tails != heads])
+    found.complement(p.cost[columns] > 0)
+    return found if found.is_exact else None
