@@ -59,7 +59,9 @@ def points(model):
     lower = [*model.row_lower, *model.lower[free]]
     upper = [*model.row_upper, *model.upper[free]]
     rows = [(a, rational(b)) for a, b in zip(matrix, upper, strict=True) if b < INF]
-    rows += [([-v for v in a], -rational(b)) for a, b in zip(matrix, lower, strict=True) if b > -INF]
+    rows += [
+        ([-v for v in a], -rational(b)) for a, b in zip(matrix, lower, strict=True) if b > -INF
+    ]
     # The last unknown is the cost. The continuous columns are eliminated once, for all choices.
     stages = [[([*a, 0], b) for a, b in rows] + [([*c, -1], 0)]]
     for j in free:
@@ -152,7 +154,9 @@ def untidy_model(seed):
     row_upper = np.where(kind == 1, INF, level)
     if rng.random() < 0.25:
         factor = rng.choice([1, -1, 2, -0.5])
-        sides = sorted(factor * (level[0] + np.array([rng.integers(-1, 2), rng.choice([-INF, INF])])))
+        sides = sorted(
+            factor * (level[0] + np.array([rng.integers(-1, 2), rng.choice([-INF, INF])]))
+        )
         A = np.vstack([A, A[0] * factor])
         row_lower, row_upper = np.append(row_lower, sides[0]), np.append(row_upper, sides[1])
     integer = np.concatenate([np.ones(k, bool), rng.random(extra) < 0.25])

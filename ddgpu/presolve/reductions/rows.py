@@ -38,7 +38,9 @@ def implied_bounds(p: Problem) -> int:
         room = side + near.activity
         if (room < 0).any():
             raise Infeasible
-        entries = np.flatnonzero(swing > np.where(np.isinf(side), np.inf, np.minimum(room, FAR))[p.row])
+        entries = np.flatnonzero(
+            swing > np.where(np.isinf(side), np.inf, np.minimum(room, FAR))[p.row]
+        )
         if len(entries) == 0:
             continue
         entries = entries[p.integer[p.column[entries]]]
@@ -135,7 +137,9 @@ def duplicate_rows(p: Problem) -> int:
     np.maximum.at(lower, models, np.where(turn > 0, p.row_lower[copies], -p.row_upper[copies]))
     np.minimum.at(upper, models, np.where(turn > 0, p.row_upper[copies], -p.row_lower[copies]))
     # Sides that cross are a proof only in whole numbers, where `implied_rows` finds it.
-    fine = (lower <= upper)[models] | (p.whole[models] & p.whole[copies] & (p.continuous[models] == 0))
+    fine = (lower <= upper)[models] | (
+        p.whole[models] & p.whole[copies] & (p.continuous[models] == 0)
+    )
     copies, models = copies[fine], models[fine]
     if len(copies):
         p.row_lower[models], p.row_upper[models] = lower[models], upper[models]
