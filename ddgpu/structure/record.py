@@ -64,7 +64,7 @@ class Structure:
     def packing(self) -> PackingForm | None:
         if self.graph:
             return graph_packing(self.graph)
-        return None if self.refusal else program_packing(self.program, self.scale)
+        return None if self.refusal else program_packing(self.program, self.scale, self.penalties)
 
     @cached_property
     def band(self) -> Band:

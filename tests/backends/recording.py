@@ -10,20 +10,14 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ddgpu import bound_batch, build_diagram, solve
 from ddgpu.backends import sources
 from ddgpu.backends.reference import NumpyBackend
 from ddgpu.diagrams.compiler import evaluate, first_layer, unite
-from ddgpu.engines.packing.long_arcs import LongArcs
-from ddgpu.formulations.packing import Packing
 from ddgpu.formulations.program import whole_program
 from ddgpu.formulations.structure import find_structure
 from ddgpu.io.generate import banded_cover
-from ddgpu.model.bits import pack
-from ddgpu.search.tactics import Tactics
-from ddgpu.search.tree import Tree
 from tests.device.arrays import junk
 from tests.support import FAMILIES, random_graph, random_model
 
@@ -107,13 +101,6 @@ def _diagram_work(backend):
         priced.dominated(layer.states, layer.value, 32)
 
 
-def _packing(rng, n, heaviest, rows):
-    pairs = np.triu(rng.random((n, n)) > 3 / n**0.5, 1)
-    sizes = sparse.csr_array(rng.integers(0, 9, (rows, n)))
-    profit = rng.integers(1, heaviest + 1, n)
-    return Packing(profit, pack(pairs | pairs.T), sizes, rng.integers(12, 22, rows))
-
-
 def _kind(launch):
     """What decides branches: flags, counts of 0, 1 or more, and finished diagrams."""
     numbers = [value for value in launch.before.values() if isinstance(value, int | np.integer)]
@@ -123,12 +110,8 @@ def _kind(launch):
 @cache
 def recorded():
     """By kernel, some launches of whole workloads. A folder of tests adds its `workload.py`."""
-    backend, rng = Recorder(), np.random.default_rng(0)
+    backend = Recorder()
     _diagram_work(backend)
-    for n, rows, prices in ((30, 0, None), (70, 2, None), (50, 2, rng.random((2, 2)))):
-        tree = Tree(LongArcs(_packing(rng, n, 20, rows), Tactics(), prices).load(backend))
-        for _ in range(2):
-            next(tree.brancher.heuristic(tree))
     for path in sorted(Path(__file__).parents[1].rglob("workload.py")):
         parts = path.relative_to(Path(__file__).parents[2]).with_suffix("").parts
         import_module(".".join(parts)).launch_kernels(backend)
@@ -141,29 +124,8 @@ def recorded():
         kept[kernel] = [
             launch for alike in kinds.values() for launch in alike[:: len(alike) // _KEPT + 1]
         ]
-    kept["branch_packing"] = [launch for words in word_counts() for launch in covers(words)]
+    kept["branch_packing"] = backend.launches["branch_packing"]  # each is a case of its own
     return kept
-
-
-def word_counts():
-    return sources.kernels()["branch_packing"].cases["words"]
-
-
-def covers(words):
-    """Dives with and without weights, rows, prices and patience, under several incumbents."""
-    backend, rng = Recorder(), np.random.default_rng(words)
-    for heaviest, rows, priced in ((1, 0, 0), (1, 2, 0), (20, 0, 0), (20, 2, 0), (20, 2, 1)):
-        packing = _packing(rng, 64 * words - int(rng.integers(30)), heaviest, rows)
-        prices = rng.random((3, rows)) if priced else None
-        brancher = LongArcs(packing, Tactics(), prices).load(backend)
-        root = brancher.root().children
-        for brancher.patience in (0, 2):
-            block = root
-            for items in (4, 3, 2):  # about how many the incumbent has
-                if block.size:
-                    best = items * (1 + 3 * heaviest) // 4
-                    block = brancher.branch(block.split(min(block.size, 12))[1], best).children
-    return backend.launches["branch_packing"]
 
 
 def _specified(launch, name):

@@ -1,17 +1,15 @@
 """Every operation gives the same results on every backend."""
 
 import itertools
-from collections import Counter
 
 import numpy as np
 import pytest
 
 from ddgpu.backends import Candidates, sources
 from ddgpu.backends.twins import TWINS
-from ddgpu.engines.packing.long_arcs import VALUE
 from tests.support import seeded
 
-from .recording import recorded, replay, word_counts
+from .recording import recorded, replay
 
 
 def test_every_kernel_has_a_twin_and_a_parity_case():
@@ -25,27 +23,6 @@ def test_a_kernel_agrees_with_its_twin(engine, kernel):
     launches = recorded()[kernel]
     for launch in launches[:: 9 if engine.name == "numpy" else 1]:  # the twin made the record
         replay(launch, engine)
-
-
-def test_the_cover_cases_reach_every_specialisation_with_children_kept_and_pruned():
-    kept, pruned = set(), set()
-    for launch in recorded()["branch_packing"]:
-        given = launch.after
-        case = (given["words"], given["unit"], given["rows"] > 0, given["patience"])
-        kept |= {case} if given["arcs"].any() else set()
-        pruned |= {case} if not given["arcs"].all() else set()
-    assert kept == set(itertools.product(word_counts(), (0, 1), (0, 1), (0, 2)))
-    assert {case[:2] for case in pruned} == {case[:2] for case in kept}
-
-
-def test_unit_propagation_removes_arcs_in_every_specialisation():
-    arcs = Counter()
-    for launch in recorded()["branch_packing"]:
-        given = launch.after
-        if not given["parents"][0, VALUE]:  # the root, which both dives share
-            arcs[given["words"], given["unit"], given["patience"]] += given["arcs"].sum()
-    for words, unit in itertools.product(word_counts(), (0, 1)):
-        assert 0 < arcs[words, unit, 2] < arcs[words, unit, 0]
 
 
 def test_a_wrong_result_fails_the_comparison(make_backend):

@@ -1,177 +1,119 @@
-"""Twin of `cover.cu`. All nodes advance together, one item or one forcing at a time."""
+"""Twin of `cover.cu`."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
 from ...model.arrays import Array, spans
 from ...model.bits import bit, pack, unpack
+from .clique_covers import Covers
+from .side_rows import NO_VALUE, SideRows
 
-__all__ = ["branch_packing"]
 _VALUE, _BOUND, _SETS = range(3)
 
 
-def _lowest(sets: Array) -> Array:
-    """The first element of each `sets[:, node]`, or 64 times the number of words if it is empty."""
-    zeros = np.bitwise_count((sets - np.uint64(1)) & ~sets).astype(np.int16)
-    first = zeros[-1]
-    for word in zeros[-2::-1]:
-        first = word + (word >> 6) * first
-    return first.astype(np.intp)
+class _Children:
+    """Views of the fields of the records `a.children`."""
 
+    def __init__(self, a: Any) -> None:
+        self._a, records, slack = a, a.children, _SETS + 3 * a.words
+        self.value, self.bound = records[:, _VALUE], records[:, _BOUND]
+        self.state, self.left, self.chosen = np.split(records[:, _SETS:slack].view(np.uint64), 3, 1)
+        self.slack, self.side_slack, self.worths = np.split(
+            records[:, slack:], [a.rows, a.rows + a.side_rows], axis=1
+        )
+        self.alive = self.bound > a.best
 
-class _Covers:
-    """Sets are held as `[word, node]`, so that each word of all nodes is one vector."""
+    def choose(self, node: Array, v: Array) -> None:
+        a = self._a
+        self.value[node] += a.profit[v]
+        self.worths[node] += a.weight[:, v].T
+        self.side_slack[node] -= a.side_size[v]
+        self.chosen[node, v >> 6] |= bit(v)
+        self.state[node] &= ~a.conflicts[v]
+        self.state[node, v >> 6] &= ~bit(v)
+        if not a.rows:
+            return
+        owner, use = spans(a.first_use[v], a.first_use[v + 1])
+        owner, row = node[owner], a.use_row[use]
+        self.slack[owner, row] = room = self.slack[owner, row] - a.use_size[use]
+        self.alive[owner[room < 0]] = False
+        bites = a.level[a.first_level[row]] > room
+        owner, row, room = owner[bites], row[bites], room[bites]
+        place, span = a.first_level[row], np.diff(a.first_level)[row]
+        while (span > 1).any():
+            place += np.where(a.level[place + span // 2] > room, span // 2, 0)
+            span -= span // 2
+        owner, starts = np.unique(owner, return_index=True)
+        self.state[owner] &= ~np.bitwise_or.reduceat(a.too_large[place], starts, axis=0)
 
-    def __init__(self, conflicts: Array, left: Array, unpaid: Array | None) -> None:
-        items, words = conflicts.shape
-        self.near = np.zeros((words, 64 * words + 1), np.uint64)
-        self.near[:, :items] = conflicts.T
-        self.single = np.ascontiguousarray(pack(np.eye(64 * words + 1, 64 * words, dtype=bool)).T)
-        self.left, self.unpaid = left, unpaid
-        self.kept: list[tuple[Array, Array, Array]] = []
-
-    def spend(self, node: Array, budget: Array, keeps: bool = False) -> Array:
-        spent = np.zeros(self.left.shape[1], np.int64)
-        while len(node := node[(spent[node] < budget[node]) & self.left[:, node].any(axis=0)]):
-            before = self.left.take(node, axis=1)
-            fits, clique, weight = before.copy(), np.zeros_like(before), (budget - spent)[node]
-            taken = []
-            while fits.any():
-                v = _lowest(fits)
-                clique |= self.single.take(v, axis=1)
-                fits &= self.near.take(v, axis=1)
-                taken.append(v)
-            if self.unpaid is None:
-                weight, paid = np.ones_like(weight), clique
-            else:
-                members = np.array(taken)
-                turn, owner = np.nonzero(members < 64 * len(before))
-                item = members[turn, owner]
-                owed = self.unpaid[node[owner], item]
-                np.minimum.at(weight, owner, owed)
-                self.unpaid[node[owner], item] = owed = owed - weight[owner]
-                paid, item, owner = np.zeros_like(before), item[owed == 0], owner[owed == 0]
-                np.bitwise_or.at(paid, (item >> 6, owner), bit(item))
-            self.left[:, node] = before & ~paid
-            spent[node] += weight
-            if keeps:
-                self.kept.append((node, clique, weight))
-        return spent
-
-    def reason(self, node: Array, state: Array, patience: int) -> None:
-        words, count = self.left.shape
-        cliques = np.zeros((words, count, len(self.kept) + 1), np.uint64)
-        carried = np.zeros(cliques.shape[1:], np.int64)
-        for k, (owner, clique, weight) in enumerate(reversed(self.kept)):
-            cliques[:, owner, k], carried[owner, k] = clique, weight
-        untried, failures = self.left.copy(), np.zeros(count, np.int64)
-        while len(node := node[untried[:, node].any(axis=0) & (failures[node] < patience)]):
-            v = _lowest(untried[:, node])
-            untried[:, node] &= ~self.single[:, v]
-            owed = np.ones_like(v) if self.unpaid is None else self.unpaid[node, v]
-            trying = np.arange(len(node))
-            while len(trying):
-                possible = state[:, node[trying]] & ~self.near[:, v[trying]]
-                weights = carried[node[trying]]
-                involved = self._refute(cliques[:, node[trying]], weights > 0, possible)
-                least = np.where(involved, weights, owed[trying, None]).min(axis=1)
-                paid = np.minimum(least, owed[trying]) * involved.any(axis=1)
-                carried[node[trying]] = weights - involved * paid[:, None]
-                owed[trying] -= paid
-                trying = trying[(paid > 0) & (owed[trying] > 0)]
-            failures[node] += owed > 0
-            self.left[:, node[owed == 0]] &= ~self.single[:, v[owed == 0]]
-
-    def _refute(self, cliques: Array, waiting: Array, possible: Array) -> Array:
-        """Which cliques `[node, clique]` unit propagation shows to be inconsistent."""
-        involved, needed = np.zeros_like(waiting), np.zeros_like(possible)
-        node, last = np.arange(len(waiting)), np.full(len(waiting), -1)
-        forcings, count = [], waiting.shape[1]
+    def propagate(self, side: SideRows) -> None:
+        a, node = self._a, np.flatnonzero(self.alive)
         while len(node):
-            left = cliques[:, node] & possible[:, node, None]
-            sizes = np.bitwise_count(left).sum(axis=0)
-            turn = np.where(
-                waiting[node] & (sizes < 2),
-                (np.arange(count) - last[node, None] - 1) % count,
-                count,
-            )
-            place, k = np.arange(len(node)), turn.argmin(axis=1)
-            found, emptied = turn[place, k] < count, sizes[place, k] == 0
-            ended, at = node[found & emptied], k[found & emptied]
-            involved[ended, at], needed[:, ended] = True, cliques[:, ended, at]
-            forced = found & ~emptied
-            node, k = node[forced], k[forced]
-            struck = possible[:, node] & self.near[:, _lowest(left[:, place[forced], k])]
-            possible[:, node] ^= struck
-            waiting[node, k], last[node] = False, k
-            forcings.append((node, k, struck))
-        for node, k, struck in reversed(forcings):
-            explains = (struck & needed[:, node]).any(axis=0)
-            node, k = node[explains], k[explains]
-            involved[node, k] = True
-            needed[:, node] |= cliques[:, node, k]
-        return involved
+            before = self.state[node]
+            room = self.side_slack[node] + side.relief(before) + side.most_excess
+            self.alive[node[(room < 0).any(axis=1)]] = False
+            if not a.propagates:
+                return
+            dropped, forced = np.zeros((2, len(node), a.items), bool)
+            for r, sizes in enumerate(side.sizes.T):
+                items = np.flatnonzero(sizes)
+                dropped[:, items] |= sizes[items] > room[:, r, None]
+                forced[:, items] |= -sizes[items] > room[:, r, None]
+            self.state[node] = state = before & ~pack(dropped, a.words)
+            forced &= unpack(state, a.items)
+            forces = forced.any(axis=1) & self.alive[node]
+            self.choose(node[forces], forced[forces].argmax(axis=1))
+            node = node[self.alive[node] & (self.state[node] != before).any(axis=1)]
 
 
-def branch_packing(
-    at: slice, items: int, words: int, rows: int, pool: int, unit: int, conflicts: Array,
-    profit: Array, weight: Array, weighty: Array, first_use: Array, use_row: Array, use_size: Array,
-    first_level: Array, level: Array, too_large: Array, parents: Array, ends: Array,
-    parent_count: int, first: int, last: int, best: int, patience: int, finishes: int, lanes: int,
-    scratch: Array, scratch_words: int, children: Array, arcs: Array, reached: Array,
-) -> None:  # fmt: skip
-    low, high = np.searchsorted(ends, [first, last - 1], side="right")
-    state_at, left_at, chosen_at = (
-        slice(_SETS + k * words, _SETS + (k + 1) * words) for k in range(3)
-    )
-    parent, item = np.nonzero(unpack(parents[low : high + 1, left_at]))
-    begins = np.append(0, ends)[low + parent]
+def _arcs(a: Any) -> tuple[Array, Array]:
+    """The parent and the item of each of the arcs `first:last`."""
+    low, high = np.searchsorted(a.ends, [a.first, a.last - 1], side="right")
+    left = a.parents[low : high + 1, _SETS + a.words : _SETS + 2 * a.words]
+    parent, item = np.nonzero(unpack(left))
+    begins = np.append(0, a.ends)[low + parent]
     number = begins + np.arange(len(parent)) - np.searchsorted(parent, parent)
-    wanted = (first <= number) & (number < np.minimum(last, ends[low + parent]))
-    v = item[wanted]
-    parents.take(low + parent[wanted], axis=0, out=children)
-    sets, index = children.view(np.uint64), np.arange(len(v))
-    slack, worths = children[:, chosen_at.stop : -pool], children[:, -pool:]
-    children[:, _VALUE] += profit[v]
-    worths += weight[:, v].T
-    value, bound = children[:, _VALUE], children[:, _BOUND]
-    sets[index, chosen_at.start + (v >> 6)] |= bit(v)
-    position = np.arange(words) - (v >> 6)[:, None]
+    wanted = (a.first <= number) & (number < np.minimum(a.last, a.ends[low + parent]))
+    return low + parent[wanted], item[wanted]
+
+
+def branch_packing(teams: int, a: Any) -> None:
+    parent, v = _arcs(a)
+    a.parents.take(parent, axis=0, out=a.children)
+    made, side, arcs, reached = _Children(a), SideRows(a), a.arcs, a.reached
+    position = np.arange(a.words) - (v >> 6)[:, None]
     from_v = np.where(
         position > 0, ~np.uint64(0), (position == 0) * ~(bit(v) - np.uint64(1))[:, None]
     )
-    state = sets[:, state_at] & ~(sets[:, left_at] & from_v) & ~conflicts[v]
-    alive = (bound > best) | (value > best)
-    if rows:
-        owner, use = spans(first_use[v], first_use[v + 1])
-        row = use_row[use]
-        slack[owner, row] = room = slack[owner, row] - use_size[use]
-        alive[owner[room < 0]] = False
-        bites = level[first_level[row]] > room
-        owner, row, room = owner[bites], row[bites], room[bites]
-        place, span = first_level[row], np.diff(first_level)[row]
-        while (span > 1).any():
-            place += np.where(level[place + span // 2] > room, span // 2, 0)
-            span -= span // 2
-        owner, starts = np.unique(owner, return_index=True)
-        state[owner] &= ~np.bitwise_or.reduceat(too_large[place], starts, axis=0)
+    made.state &= ~(made.left & from_v)
+    made.choose(np.arange(len(v)), v)
+    arcs[:], reached[:], a.effort[:] = a.items + 1, made.value, 0
+    if a.side_rows:
+        made.propagate(side)
+        reached[:] = side.charged(made.value, made.side_slack)
+        side.fewest_relievers(made.side_slack, made.state, made.left, arcs)
+    arcs[~made.alive], reached[~made.alive] = 0, NO_VALUE
 
-    sets[:, state_at], arcs[:], reached[:] = state, items * alive, value * alive
-    for k in range(pool):
+    for k in range(a.pool):
         node = np.flatnonzero(arcs)
-        own, worth, every = state[node], worths[node, k], np.arange(len(node))
-        budget = np.maximum(best, value[node]) - worth
-        unpaid = None if unit else np.tile(weight[k], (len(node), 1))
-        covers = _Covers(conflicts, np.ascontiguousarray((own & weighty[k]).T), unpaid)
-        spent = covers.spend(every, budget, patience > 0)
-        if patience:
-            covers.reason(every[budget >= 0], np.ascontiguousarray(own.T), patience)
+        own, every = made.state[node], np.arange(len(node))
+        charge = side.sure_charge(made.side_slack[node], own, a.side_prices[k])
+        worth = made.worths[node, k] - charge
+        budget = (a.best if a.lists else np.maximum(a.best, reached[node])) - worth
+        a.effort[node] += np.bitwise_count(own).sum(axis=1, dtype=np.int64)
+        unpaid = None if a.unit else np.tile(a.weight[k], (len(node), 1))
+        covers = Covers(a.conflicts, np.ascontiguousarray((own & a.weighty[k]).T), unpaid)
+        spent = covers.spend(every, budget, a.failures > 0)
+        if a.failures:
+            covers.reason(every[budget >= 0], np.ascontiguousarray(own.T), a.failures)
         left = np.where(budget[:, None] < 0, own, covers.left.T)
         over = np.bitwise_count(left).sum(axis=1, dtype=np.int64)
         fewer = over < arcs[node]
-        sets[node[fewer], left_at], arcs[node[fewer]] = left[fewer], over[fewer]
-        if finishes:
-            kept = every[(over > 0) | (value[node] > best)]
+        made.left[node[fewer]], arcs[node[fewer]] = left[fewer], over[fewer]
+        if a.finishes:
+            kept = every[(over > 0) | (reached[node] > a.best)]
             spent += covers.spend(kept, np.full(len(node), 1 << 62))
-            bound[node] = np.minimum(bound[node], worth + spent)
+            made.bound[node] = np.minimum(made.bound[node], worth + spent)

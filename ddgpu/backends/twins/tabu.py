@@ -1,64 +1,97 @@
-"""Twin of `tabu.cu`."""
+"""Twin of `tabu.cu`. A walk is serial, so it takes one walker and one step at a time."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
 from ...model.arrays import Array
 from ...model.bits import mix, pack, unpack
+from .side_rows import SideRows
 
-__all__ = ["walk_packing"]
 _NEVER = 1 << 62
+_PROFIT, _BEST, _PRICED_SLACK = range(3)
 
 
-def walk_packing(
-    at: slice, items: int, words: int, rows: int, priced: int, conflicts: Array, profit: Array,
-    appeal: Array, first_use: Array, use_row: Array, use_size: Array, members: Array,
-    first_step: int, last_step: int, gain: Array, barred: Array, slack: Array, value: Array,
-    chosen: Array,
-) -> None:  # fmt: skip
-    """A walk is sequential, so this twin takes one walker and one step at a time."""
-    in_row = unpack(members, items)
+class _Walker:
+    def __init__(self, a: Any, i: int) -> None:
+        self.a, self.side, self.inside = a, SideRows(a), unpack(a.chosen[i, 0], a.items)
+        self.gain, self.barred, self.tally, self.fine = (
+            a.gain[i],
+            a.barred[i],
+            a.tally[i],
+            a.fine[i],
+        )
+        self.slack, self.side_slack = a.slack[i, : a.rows], a.slack[i, a.rows :]
 
-    def move(v: int, sign: int, until: int) -> None:
-        uses = slice(first_use[v], first_use[v + 1])
-        inside[v], barred[i, v] = sign > 0, until
-        value[i, 0] += sign * profit[v]
-        value[i, 2] += sign * (appeal[v] - profit[v])
-        near = unpack(conflicts[v], items)
-        gain[i, 1 if priced else 0] -= sign * profit[v] * near
-        if priced:
-            gain[i, 2] -= sign * appeal[v] * near
-        slack[i, use_row[uses]] -= sign * use_size[uses]
+    def move(self, v: int, sign: int, until: int) -> None:
+        a, near = self.a, unpack(self.a.conflicts[v], self.a.items)
+        self.inside[v], self.barred[v] = sign > 0, until
+        self.tally[_PROFIT] += sign * a.profit[v]
+        self.tally[_PRICED_SLACK] += sign * (a.appeal[v] - a.profit[v])
+        self.gain[0] -= sign * a.profit[v] * near
+        if a.priced:
+            self.gain[1] -= sign * a.appeal[v] * near
+        if a.rows:
+            uses = slice(a.first_use[v], a.first_use[v + 1])
+            self.slack[a.use_row[uses]] -= sign * a.use_size[uses]
+        if a.side_rows:
+            self.side_slack -= sign * a.side_size[v]
 
-    for i in range(at.stop):
-        inside = unpack(chosen[i, 0], items)
-        throws = mix(mix(np.arange(first_step + 1, last_step + 1, dtype=np.uint64)) + np.uint64(i))
-        for step, dice in enumerate(throws.tolist(), first_step):
-            v = (dice >> 32) % items
+    def drop_weakest(self, members: Array, until: int) -> None:
+        if (held := unpack(members, self.a.items) & self.inside).any():
+            self.move(int(np.where(held, self.a.appeal, _NEVER).argmin()), -1, until)
+
+    def scores(self, step: int) -> Array:
+        a, side, (score, lured) = self.a, self.side, self.gain
+        if a.priced:
+            beyond_slack = np.minimum(score, lured + self.tally[_PRICED_SLACK])
+            score = beyond_slack if step // (4 * a.items) % 2 else lured
+        if not a.side_rows:
+            return score
+        spare, fine = self.side_slack + side.most_excess, self.fine
+        risen = np.minimum(fine + a.fine_step, 256 * a.fine_step)
+        fine[:] = np.where(spare < 0, risen, fine - (fine + 63) // 64)
+        now = side.charge(self.side_slack) + fine * np.maximum(-spare, 0)
+        then = side.charge(self.side_slack - side.sizes) + fine * np.maximum(side.sizes - spare, 0)
+        return score + (now - then).sum(axis=1)
+
+    def add(self, v: int, until: int) -> None:
+        a, side_slack = self.a, self.side_slack
+        for u in np.flatnonzero(unpack(a.conflicts[v], a.items) & self.inside).tolist():
+            self.move(u, -1, until)
+        for e in range(a.first_use[v], a.first_use[v + 1]):
+            while self.slack[a.use_row[e]] < a.use_size[e]:
+                self.drop_weakest(a.members[a.use_row[e]], until)
+        for r, size in enumerate(a.side_size[v].tolist()):
+            if size >= 0 and side_slack[r] + self.side.most_excess[r] < size:
+                self.drop_weakest(a.side_sets[r, 0], until)
+        self.move(v, 1, _NEVER)
+        for u in np.flatnonzero(self.inside & (a.profit <= 0)).tolist() if a.side_rows else ():
+            if u != v and not ((a.side_size[u] < 0) & (side_slack + a.side_size[u] < 0)).any():
+                self.move(u, -1, until)
+
+
+def walk_packing(teams: int, a: Any) -> None:
+    steps = np.arange(a.first_step + 1, a.last_step + 1, dtype=np.uint64)
+    for i in range(teams):
+        at, throws = _Walker(a, i), mix(mix(steps) + np.uint64(i + (a.seed << 20)))
+        for step, dice in enumerate(throws.tolist(), a.first_step):
+            v = (dice >> 32) % a.items
             if (dice >> 16) % 200:
-                if priced:
-                    beyond_slack = np.minimum(gain[i, 1], gain[i, 2] + value[i, 2])
-                    gain[i, 0] = beyond_slack if step // (4 * items) % 2 else gain[i, 2]
-                score = np.where(barred[i] > step, -_NEVER, gain[i, 0])
-                if step // (2 * items) % 2:
-                    score = np.where(score == score.max(), -barred[i], -_NEVER)
-                v = (v + int(np.concatenate([score[v:], score[:v]]).argmax())) % items
-                if barred[i, v] > step:
+                score = np.where(at.barred > step, -_NEVER, at.scores(step))
+                if step // (2 * a.items) % 2:
+                    score = np.where(score == score.max(), -at.barred, -_NEVER)
+                v = (v + int(np.concatenate([score[v:], score[:v]]).argmax())) % a.items
+                if at.barred[v] > step:
                     continue
-            if inside[v]:
+            if at.inside[v]:
                 continue
-            until = step + 3 + (dice >> 8 & 255) % 10
-            for u in np.flatnonzero(unpack(conflicts[v], items) & inside).tolist():
-                move(u, -1, until)
-            for e in range(first_use[v], first_use[v + 1]):
-                while slack[i, use_row[e]] < use_size[e]:
-                    move(
-                        int(np.where(in_row[use_row[e]] & inside, appeal, _NEVER).argmin()),
-                        -1,
-                        until,
-                    )
-            move(v, 1, _NEVER)
-            if value[i, 0] > value[i, 1]:
-                value[i, 1], chosen[i, 1] = value[i, 0], pack(inside, words)
-        chosen[i, 0] = pack(inside, words)
+            at.add(v, step + 3 + (dice >> 8 & 255) % 10)
+            value = at.tally[_PROFIT]
+            if (
+                value := at.side.charged(value, at.side_slack) if a.side_rows else value
+            ) > at.tally[_BEST]:
+                at.tally[_BEST], a.chosen[i, 1] = value, pack(at.inside, a.words)
+        a.chosen[i, 0] = pack(at.inside, a.words)

@@ -4,19 +4,41 @@ from __future__ import annotations
 
 from functools import partial
 
-from ...search.engine import MILLISECOND, Fit, Plan
+from ...search.engine import Fit, Plan
 from ...search.tactics import Tactics
 from ...structure import Structure
-from .engine import PackingSearch
+from . import engine
+from .listing import all_solutions
+from .suitability import is_sparse_clique, judge
+from .thresholds import THRESHOLDS
 
-_REASON = "long arcs under a clique cover"
+__all__ = ["all_solutions", "plans"]
+_NAME, _METHOD = "packing", "long arcs under a clique cover"
 
 
 def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
-    if not tactics.clique_cover or structure.packing is None:
-        return [Plan("packing", Fit.NONE, "most variables have no conflict")]
-    start = partial(PackingSearch, structure)
+    if not tactics.clique_cover:
+        return []
+    if structure.graph and is_sparse_clique(structure.graph):
+        start = partial(engine.NeighbourhoodSearch, structure.graph)
+        return [Plan(_NAME, Fit.STRONG, f"{_METHOD}, by neighbourhoods", start)]
+    if (form := structure.packing) is None:
+        why = "most variables have no conflict, or there are too many variables or long rows"
+        return [Plan(_NAME, Fit.NONE, structure.refusal or why)]
+    (fit, drawback), packing = judge(structure, form), form.packing
+    others = []
+    if fit > Fit.WEAK and len(form.column) <= THRESHOLDS.items:
+        if len(packing.capacity) and tactics.lagrangian:
+            others.append(("with priced rows", engine.by_prices, THRESHOLDS.prices_delay))
+        others.append(("in the given order", engine.as_given, THRESHOLDS.orders_delay))
+        others.append(("clique by clique", engine.by_cliques, THRESHOLDS.orders_delay))
+    search = partial(engine.PackingSearch, form)
+    reason = f"{_METHOD}, though {drawback}" if drawback else _METHOD
+    obstacles = form.side_rows if len(form.side_rows) > THRESHOLDS.side_rows else ()
     return [
-        Plan("packing", Fit.STRONG, _REASON, partial(start, order), delay=delay * MILLISECOND)
-        for order, delay in (("degree", 0), ("given", 60), ("cliques", 60))
+        Plan(_NAME, fit, reason, partial(search, engine.by_degree), obstacles=obstacles),
+        *(
+            Plan(_NAME, fit, f"{_METHOD}, {how}", partial(search, arrange), delay=delay)
+            for how, arrange, delay in others
+        ),
     ]

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.arrays import Array, offsets
-from ..model.bits import pack, unpack
-from .packing import Packing
+from ...model.arrays import Array, offsets
+from ...model.bits import pack, unpack
+from ...structure.packing import Packing
 
 
 def degree_order(packing: Packing) -> Array:
@@ -49,7 +49,7 @@ def cover_weight(conflicts: Array, weight: Array) -> int:
 def clique_partition(packing: Packing, order: Array) -> tuple[Array, Array]:
     """The items clique by clique, taken greedily in this order, and where each clique starts."""
     ones = np.ones(len(order), np.int64)
-    cliques = [clique for clique, _ in _cover(packing.select(order).conflicts, ones)]
+    cliques = [clique for clique, _ in _cover(packing.reordered(order).conflicts, ones)]
     return order[np.concatenate(cliques)], offsets(np.array([len(clique) for clique in cliques]))
 
 

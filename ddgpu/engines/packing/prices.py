@@ -1,4 +1,4 @@
-"""Prices for knapsack rows over groups of items, of which a solution takes at most one each.
+"""Prices for rows over groups of items, of which a solution takes at most one each.
 
 For any prices, the priced capacities plus each group's best priced profit bound the optimum.
 """
@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array
+from ...model.arrays import Array
+from ...structure.packing import Packing
 from .covers import clique_partition
-from .packing import Packing
 
 # Nodes deep in a tree want other prices than its root, mostly lower ones. The likeliest go first.
 _FACTORS = (1.0, 0.9, 0.8, 0.7, 0.95, 1.1, 0.5, 1.3)
@@ -18,12 +18,12 @@ _STEPS, _HALVINGS = 120, 40
 
 def efficiency(packing: Packing, prices: Array) -> Array:
     """Each item's profit per priced size."""
-    return packing.profit / (prices @ packing.sizes + 1e-9)
+    return packing.profit / (np.maximum(prices @ packing.sizes, 0) + 1e-9)
 
 
 def price_pool(packing: Packing) -> Array:
     """Vectors `[vector, row]` around the prices of least bound; zeros if the rows do not bind."""
-    prices = 1 / packing.capacity
+    prices = 1 / np.maximum(np.abs(packing.capacity), 1)
     for _ in range(2):  # the best items should share groups, and prices tell which those are
         by_merit = np.argsort(-efficiency(packing, prices), kind="stable")
         prices = _Groups(packing, *clique_partition(packing, by_merit)).minimiser(prices)
@@ -37,6 +37,10 @@ class _Groups:
         self._profit, self._capacity = packing.profit[items], packing.capacity.astype(np.float64)
         self._sizes, self._starts = packing.sizes[:, items].astype(np.float64), starts[:-1]
         self._uses, self._lengths = self._sizes.T.tocsr(), np.diff(starts)
+        self._relief = -self._sizes.minimum(0)
+        most_excess, price, step = packing.soft.T
+        self._dearest = np.full(len(self._capacity), np.inf)  # a soft row's own price
+        self._dearest[packing.knapsack_rows :] = np.where(most_excess > 0, price / step, np.inf)
 
     def _chosen(self, cost: Array) -> tuple[float, Array]:
         """The priced profit of the groups' best items, and those items."""
@@ -47,13 +51,18 @@ class _Groups:
 
     def _scaled(self, prices: Array) -> Array:
         """The best multiple of the prices, by bisection on the slope."""
+        if not prices.any():
+            return prices
         cost, credit = self._uses @ prices, prices @ self._capacity
-        low, high = 0.0, self._profit.sum() / credit
+        low, high = (
+            0.0,
+            np.abs(self._profit).sum() / (prices @ np.maximum(np.abs(self._capacity), 1)),
+        )
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             overflows = cost[self._chosen(middle * cost)[1]].sum() > credit
             low, high = (middle, high) if overflows else (low, middle)
-        return prices * (high if low else 0)
+        return np.minimum(prices * (high if low else 0), self._dearest)
 
     def minimiser(self, prices: Array) -> Array:
         """Rows that overflow get dearer and the others cheaper, by ever smaller factors."""
@@ -64,6 +73,8 @@ class _Groups:
             value, items = self._chosen(self._uses @ prices)
             if (bound := value + prices @ self._capacity) < least:
                 best, least = prices, bound
-            load = self._sizes @ np.bincount(items, minlength=len(self._profit)) / self._capacity
-            prices = prices * np.exp(step * np.clip(load - 1, -1, 1))
+            x = np.bincount(items, minlength=len(self._profit))
+            room = np.maximum(np.abs(self._capacity) + self._relief @ x, 1)
+            overflow = np.clip((self._sizes @ x - self._capacity) / room, -1, 1)
+            prices = np.minimum(prices * np.exp(step * overflow), self._dearest)
         return self._scaled(best)

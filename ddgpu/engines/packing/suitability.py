@@ -1,0 +1,52 @@
+"""How well long arcs suit a structure."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...formulations.literals import MAX_VARIABLES
+from ...model import GraphModel
+from ...model.bits import unpack
+from ...search.engine import Fit
+from ...structure import Structure
+from ...structure.packing import Packing, PackingForm
+from .thresholds import THRESHOLDS
+
+_NEAR_STEPS = 3  # if all items are this near one of them, no order is a band
+
+
+def is_sparse_clique(graph: GraphModel) -> bool:
+    n = len(graph.c)
+    is_sparse = n > MAX_VARIABLES or graph.adjacency.nnz <= THRESHOLDS.sparse_clique * n * n
+    return graph.problem == "clique" and n > 2 * THRESHOLDS.neighbourhood and is_sparse
+
+
+def judge(structure: Structure, form: PackingForm) -> tuple[Fit, str]:
+    """The fit, and what keeps it from being strong."""
+    packing, n = form.packing, len(form.column)
+    if 2 * np.count_nonzero(packing.profit > 0) < n:
+        return Fit.WEAK, "most items are chosen to meet a row, not for their profit"
+    if form.overlap < THRESHOLDS.overlap:
+        return Fit.WEAK, "the conflicts are mostly disjoint groups"
+    if len(packing.soft) > THRESHOLDS.side_rows:
+        fit = Fit.FAIR if 2 * len(packing.soft) <= n else Fit.WEAK
+        return fit, f"{len(packing.soft):,} side rows are many"
+    if n > THRESHOLDS.items:
+        return Fit.FAIR, f"{n:,} items are many"
+    if _may_be_band(packing) and structure.band.is_thin:
+        bits, mean_degree = structure.band.slots.bits, packing.degrees().mean()
+        if bits <= min(THRESHOLDS.band_bits, n // 4, 16 + 4 * mean_degree):
+            return Fit.FAIR, "the conflicts form a band"
+    return Fit.STRONG, ""
+
+
+def _may_be_band(packing: Packing) -> bool:
+    n = len(packing.profit)
+    if n <= THRESHOLDS.band_items:
+        return False
+    if np.median(packing.degrees()) >= min(n // 4, THRESHOLDS.band_degree):
+        return False
+    reached = np.arange(n) == packing.degrees().argmax()
+    for _ in range(_NEAR_STEPS):
+        reached |= unpack(np.bitwise_or.reduce(packing.conflicts[reached]), n)
+    return 10 * np.count_nonzero(reached) < 9 * n

@@ -1,0 +1,37 @@
+"""The numbers that steer the packing engine, each with what it trades."""
+
+from dataclasses import dataclass
+
+from ...search.engine import MILLISECOND
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    # Which models it expects to win.
+    side_rows: int = 48  # each costs time in every node, and few of them prune
+    overlap: float = 1.5  # below this the cliques are disjoint groups, which prices bound better
+    items: int = 2048  # with more, no tree is finished, and making another plan takes too long
+    band_items: int = 96  # with fewer, finding a band costs more than the search
+    band_degree: int = 128  # with more conflicts at one item, a band's layers are too wide
+    band_bits: int = 64
+
+    # When other plans are tried. Sooner finds a far smaller tree earlier, and slows short solves.
+    prices_delay: float = 10 * MILLISECOND
+    orders_delay: float = 40 * MILLISECOND
+
+    bounded_depth: int = 2  # nodes this near the root get bounds of their own, to be sorted by
+    failures: int = 2  # items that may resist unit propagation; more prunes little and costs much
+    reasoning_words: int = 16  # unit propagation takes memory in the square of a set's words
+    reasoning_knapsacks: int = 2  # with more knapsack rows, they do the pruning and not the cliques
+    neighbourhood: int = 384  # vertices of a sparse clique problem that are searched together
+    sparse_clique: float = 1 / 20  # below this density of edges, neighbourhoods are small
+
+    # Work, as measured.
+    step_work: float = 30e3
+    node_work: float = 30.0
+    item_work: float = 3.0  # per item of a covered state, and again for each two words of a set
+    walk_work: float = 1.5  # per item and step of the tabu search
+    setup_work: float = 20.0  # per pair of items
+
+
+THRESHOLDS = Thresholds()
