@@ -52,7 +52,7 @@ def _load(with_scip: bool) -> None:
     for module in ("scipy.optimize", "scipy.sparse.csgraph", "psutil", "ddgpu.backends.reference"):
         import_module(module)
     if with_scip:
-        import_module("ddgpu.scip.solving")
+        import_module("ddgpu.engines.mip.scip")
 
 
 def _ddgpu(task: Task, method: str, backend: str = "auto", threads: int = 1) -> Solve:

@@ -1,8 +1,7 @@
-"""A `Model` as a PySCIPOpt model, and SCIP's solutions as solutions of the `Model`."""
+"""A `Model` as a PySCIPOpt model, and solutions to and from SCIP."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
@@ -77,26 +76,3 @@ def submit(scip: Any, variables: list[Any], x: Array, heuristic: Any = None) -> 
     for j in np.flatnonzero(x).tolist():
         scip.setSolVal(solution, variables[j], float(x[j]))
     return bool(scip.trySol(solution, printreason=False))
-
-
-def repaired(model: Model, scaled: Model, x: Array) -> Array | None:
-    """SCIP's point with whole integers and, if need be, new continuous values; or None."""
-    n = len(model.c)
-    x = np.where(scaled.integer, np.rint(x), x.clip(scaled.lower, scaled.upper))
-    if np.abs(x).max(initial=0) < 1e19 and model.is_feasible(x[:n]):
-        return x[:n]
-    if model.integer.all():
-        return None
-    from scipy.optimize import milp
-
-    rows, columns = scaled.A, np.flatnonzero(~scaled.integer)
-    fixed = rows @ np.where(scaled.integer, x, 0)
-    found = milp(
-        scaled.c[columns] * (-1 if model.maximize else 1),
-        bounds=(scaled.lower[columns], scaled.upper[columns]),
-        constraints=(rows[:, columns], scaled.row_lower - fixed, scaled.row_upper - fixed),
-    )
-    if found.x is None or not math.isfinite(found.fun):
-        return None
-    x[columns] = found.x
-    return x[:n] if model.is_feasible(x[:n]) else None

@@ -1,15 +1,21 @@
 """Calls into SCIP's library that PySCIPOpt lacks, or makes with the GIL held.
 
-Each only makes something prompter, so where the symbols cannot be reached they do nothing.
+Each only makes something prompter or quieter, so without the symbols they do nothing.
 """
 
 from __future__ import annotations
 
 import ctypes
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import pyscipopt
+
+_lock = threading.Lock()
+_silencers: list[None] = []
 
 
 def interrupt_lp(scip: Any) -> None:
@@ -26,6 +32,26 @@ def is_stopped(scip: Any) -> bool:
 def free_problem(scip: Any) -> None:
     """Free the problem and its tree, which can take seconds, while other threads go on."""
     _call("SCIPfreeProb", scip)
+
+
+@contextmanager
+def errors_silenced() -> Iterator[None]:
+    """SCIP prints a trace of each failure, which the caller handles. The setting is the process's,
+    so the last of several threads puts it back."""
+    library = _library()[0]
+    if not hasattr(library, "SCIPmessageSetErrorPrinting"):
+        yield
+        return
+    with _lock:
+        _silencers.append(None)
+        library.SCIPmessageSetErrorPrinting(None, None)
+    try:
+        yield
+    finally:
+        with _lock:
+            _silencers.pop()
+            if not _silencers:
+                library.SCIPmessageSetErrorPrintingDefault()
 
 
 @cache

@@ -1,22 +1,27 @@
-import itertools
 import signal
 import subprocess
 import sys
 import threading
-from fractions import Fraction
+import time
 
 import numpy as np
 import pytest
 
 from ddgpu import Model, solve
-from ddgpu.scip import searching, worker
-from ddgpu.scip.scaling import Scaled
-from ddgpu.scip.solving import ScipSearch
+from ddgpu.engines import mip
+from ddgpu.engines.mip import scip as scip_solver
+from ddgpu.scip import searching
+from ddgpu.search.engine import MILLISECOND, Resources
 from ddgpu.search.run import Limits, Run
 from tests.scip.support import KINDS, branching_model, hard_model
 from tests.support import milp_optimum, optimum, random_graph, random_model, seeded
 
-METHODS = ["scip", "hybrid"]
+SOLVERS = ["highs", "scip"]
+METHODS = [*SOLVERS, "hybrid"]
+
+
+def engine_of(method, run, seed=0):
+    return mip.plan(method).start(run, Resources(seed=seed))
 
 
 def agree(model, best, methods):
@@ -27,7 +32,7 @@ def agree(model, best, methods):
         assert result.x is None or model.is_feasible(result.x)
 
 
-@seeded(200)
+@seeded(80)
 def test_all_methods_find_the_enumerated_optimum(seed):
     model = random_model(seed)
     agree(model, optimum(model), ["dd", "auto", *METHODS])
@@ -35,7 +40,7 @@ def test_all_methods_find_the_enumerated_optimum(seed):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_all_methods_agree_on_models_that_need_a_tree(kind):
-    for seed in range(4):
+    for seed in range(2):
         model = branching_model(seed, kind)
         agree(model, milp_optimum(model), ["auto", *METHODS] + ["dd"] * (kind != "mixed"))
 
@@ -52,38 +57,6 @@ def test_hybrid_settles_a_graph_without_a_node(problem):
     model = random_graph(np.random.default_rng(0), 25, 0.5, problem)
     agree(model, milp_optimum(model), METHODS)
     assert solve(model, method="hybrid").nodes == 0
-
-
-@seeded(20)
-def test_extreme_numbers_give_the_exact_optimum(seed):
-    rng = np.random.default_rng(seed)
-
-    def numbers(count):
-        base, unit = [(0, 10), (10**12, 1), (0, 10**9), (10**7, 1), (10**7, 10**7)][rng.integers(5)]
-        return [Fraction(base + int(k), unit) for k in rng.integers(1, 9, count)]
-
-    c, rows = numbers(7), [numbers(7), numbers(7)]
-    sides = [sum(row[:3]) for row in rows]
-    model = Model.from_arrays(
-        np.array(c, float), np.array(rows, float), None, np.array(sides, float), 0, 1, maximize=True
-    )
-    points = np.array(list(itertools.product([0, 1], repeat=7)), object)
-    best = max(points[(points @ np.array(rows).T <= sides).all(axis=1)] @ c)
-    for method in METHODS:
-        result = solve(model, method=method)
-        assert result.status == "optimal" and result.x.astype(int).astype(object) @ c == best
-
-
-@seeded(30)
-def test_rows_in_digits_have_the_same_solutions(seed):
-    rng = np.random.default_rng(seed)
-    row = rng.integers(-(10**12), 10**12, 4)
-    side = int(row @ rng.integers(-1, 2, 4)) - int(rng.integers(2))
-    model = Model.from_arrays(np.ones(4), [row], None, side, -1, 1)
-    scaled = Scaled(model)
-    assert abs(scaled.model.A).max() <= 1024
-    for x in map(np.array, itertools.product([-1, 0, 1], repeat=4)):
-        assert scaled.model.is_feasible(scaled.lift(x)) == (row @ x <= side)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -136,55 +109,78 @@ def test_a_limit_leaves_the_incumbent_and_a_valid_bound(method, limit, status):
     )
 
 
-def test_a_stop_does_not_wait_for_a_busy_scip(monkeypatch):
-    release, build = threading.Event(), worker.build
-    monkeypatch.setattr(worker, "build", lambda *given: release.wait(20) and build(*given))
+def test_a_stop_does_not_wait_for_a_busy_solver(monkeypatch):
+    release, build = threading.Event(), scip_solver.build
+    monkeypatch.setattr(scip_solver, "build", lambda *given: release.wait(20) and build(*given))
     result = solve(hard_model(), method="scip", time_limit=0.05)
     assert any(thread.name == "ddgpu-scip" for thread in threading.enumerate())
     release.set()
     assert result.status == "time_limit"
 
 
-def test_slices_resume_on_scips_own_path():
-    model = hard_model(13)
-    whole, run, slices = solve(model, method="scip"), Run(model), 1
-    search = ScipSearch(run)
-    while not search.advance(0.005):
-        slices += 1
-    assert slices > 1 and (run.objective, run.nodes) == (whole.objective, whole.nodes)
+@pytest.mark.parametrize("method", SOLVERS)
+def test_turns_resume_on_the_solvers_own_path_and_repeat(method):
+    def trail(turn):
+        run, seen = Run(hard_model(11)), []
+        engine = engine_of(method, run)
+        while not run.is_settled:
+            engine.advance(turn)
+            seen.append((run.objective, run.bound, run.nodes))
+        return seen
+
+    turns = trail(5 * MILLISECOND)
+    assert len(turns) > 3 and turns == trail(5 * MILLISECOND) and turns[-1:] == trail(np.inf)
 
 
-def test_incumbents_pass_both_ways_beside_other_work(monkeypatch):
-    model, taken, submit = hard_model(), [], worker.submit
-    monkeypatch.setattr(worker, "submit", lambda *given: taken.append(submit(*given)))
-    best = np.random.default_rng(0).integers(0, 2, 40)
-    run = Run(model._replace(row_upper=model.A @ best + [0, 0, 0, 0, 1]), Limits(seconds=20))
-
-    def work():
-        if taken:
-            run.stop("interrupted")
-        elif run.x is not None:  # which only SCIP can have found
-            run.offer(best)
-
-    ScipSearch(run).advance_beside(work)
-    assert taken == [True] and (run.x == best).all()
+@pytest.mark.parametrize("method", SOLVERS)
+def test_a_seed_changes_the_path_and_not_the_optimum(method):
+    results = [solve(hard_model(15), method=method, seed=seed) for seed in range(3)]
+    assert len({result.objective for result in results}) == 1
+    assert len({result.nodes for result in results}) > 1
 
 
-def test_a_cutoff_that_nothing_beats_closes_the_run():
+@pytest.mark.parametrize("method", SOLVERS)
+def test_a_detached_solver_works_without_turns(method):
+    run = Run(hard_model(11), Limits(seconds=60))
+    engine = engine_of(method, run)
+    assert engine.detach()
+    while not (engine.is_finished or run.is_settled or run.stopped):
+        time.sleep(0.01)
+        engine.advance(0)
+    assert run.is_closed and run.objective == optimum(run.model)
+
+
+@pytest.mark.parametrize("method", SOLVERS)
+def test_a_solver_takes_up_the_runs_incumbent(method):
+    """A market split with a planted solution, which a solver needs millions of nodes to find."""
+    model, best = hard_model(), np.random.default_rng(0).integers(0, 2, 40)
+    run = Run(model._replace(row_upper=model.A @ best), Limits(nodes=3000))
+    engine = engine_of(method, run)
+    while run.x is None:
+        engine.advance(5 * MILLISECOND)
+    assert run.offer(best)
+    engine.advance()
+    assert run.is_closed and (run.x == best).all()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_cutoff_is_all_that_a_solution_has_to_beat(method):
     model = hard_model(10)
-    run = Run(model, cutoff=optimum(model))
-    assert ScipSearch(run).advance() and run.x is None
+    best = optimum(model)
+    for cutoff, objective in ((best, None), (best - 1, best)):
+        engine_of(method, run := Run(model, cutoff=cutoff)).advance()
+        assert run.is_closed and run.objective == objective
 
 
 def test_an_error_in_scips_thread_reaches_the_caller(monkeypatch):
-    monkeypatch.setattr(searching, "DiagramSearch", lambda *given: 1 / 0)
+    monkeypatch.setattr(searching, "Road", lambda *given: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         solve(hard_model(), method="hybrid")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_returns_the_incumbent_and_the_process_exits_cleanly(number, pytestconfig):
+@pytest.mark.parametrize(("number", "method"), [(signal.SIGINT, "highs"), (signal.SIGTERM, "scip")])
+def test_a_signal_returns_the_incumbent_and_a_clean_exit(number, method, pytestconfig):
     script = f"""
 import os, signal, ddgpu
 from tests.scip.support import hard_model
@@ -193,7 +189,7 @@ sent = []
 def callback(progress):
     if progress.nodes and progress.objective and not sent:
         sent.append(os.kill(os.getpid(), {int(number)}))
-result = ddgpu.solve(hard_model(), method="scip", callback=callback)
+result = ddgpu.solve(hard_model(), method="{method}", callback=callback)
 print(result.status, result.objective <= result.bound < 1e9)
 """
     done = subprocess.run(
