@@ -12,6 +12,7 @@ from ..backends import Backend
 from ..diagrams.formulation import Expansion, Formulation, Layer
 from ..model.arrays import Array, offsets, spans
 from .slots import Kind, Slots
+from .stages import FormulationStages, Stages
 
 _POOL_STEP = 8  # `price_rests` takes vectors eight at a time
 _MAX_OPEN_ENTRIES = 20_000_000
@@ -35,10 +36,12 @@ class OpenRows:
         return _Batch(self, low, high, prices)
 
 
-def priced_rows(slots: Slots, prices: Array | None, backend: Backend) -> Formulation:
+def priced_rows(slots: Slots, prices: Array | None, backend: Backend) -> Stages:
     """One diagram on the whole domains."""
     domains = slots.program.domains
-    return OpenRows(backend, slots)(domains.low[None], domains.high[None], prices)
+    return FormulationStages(
+        OpenRows(backend, slots)(domains.low[None], domains.high[None], prices)
+    )
 
 
 class _Pricing(NamedTuple):

@@ -2,6 +2,8 @@ import logging
 
 import pytest
 
+from ddgpu.engines.layers.thresholds import Thresholds
+
 from .support import Pool
 
 
@@ -25,7 +27,7 @@ def eager(monkeypatch):
     """Trees leave at once and in short slices, so that small models make many tasks."""
     monkeypatch.setattr("ddgpu.cluster.coordinator._HEAD_START", 0)
     monkeypatch.setattr("ddgpu.cluster.coordinator._SLICE_SECONDS", 0.05)
-    monkeypatch.setattr("ddgpu.engines.layers.engine.STACK_BYTES", 1 << 19)
+    monkeypatch.setattr("ddgpu.engines.layers.thresholds.THRESHOLDS", Thresholds(memory=1 << 19))
 
 
 @pytest.fixture

@@ -11,7 +11,8 @@ from ...search.engine import Fit, Plan
 from ...search.tactics import Tactics
 from ...structure import Structure
 from ...structure.band import FEW_ROWS
-from .engine import ProgramLayers, RowLayers
+from .engine import RowLayers
+from .programs import ProgramLayers
 
 
 def plans(structure: Structure, tactics: Tactics) -> list[Plan]:

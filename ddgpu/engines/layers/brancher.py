@@ -1,313 +1,289 @@
-"""Branching by exact layers, for any formulation with a fixed order.
+"""Branching by exact layers, for any dynamic program with a fixed order.
 
-A block is part of one layer of the exact diagram. Its children are deduplicated, pruned by their
-completion bounds and thinned by dominance. What overflows a block is split off, not merged, and
-relaxed diagrams are tried on it for as long as they prune.
+Children are pruned by their bounds, equal states are united, and dominated ones are dropped. Layers
+stay whole for as long as memory allows. Restricted diagrams, *beams*, supply the incumbents.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from ...backends import Backend
-from ...diagrams.compiler import Recipe, compile_batch, evaluate, first_layer, unite
-from ...diagrams.formulation import Formulation, Layer
 from ...formulations.program import Scale
+from ...formulations.stages import Stages, best_of_equals
 from ...model.arrays import Array
 from ...search.tactics import Tactics
-from ...search.tree import Brancher, Outcome, Tree, transfer
+from ...search.tree import Brancher, Outcome, Tree
+from . import thresholds
+from .budgets import BackOff, Memory
+from .front import BUCKETS, Front, Gathered
+from .nodes import MAX_CODE, ROOT, Nodes, Trail
 
-STACK_BYTES = 1 << 28
-_DOMINANCE_PAIRS = 1 << 26  # per step
-_RELAXED_WIDTH, _RELAXED_SAMPLE = 16, 64
-_RELAXED_WORDS, _RELAXED_LAYERS = 1 << 22, 256  # per step, which limits cannot interrupt
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Trail:
-    """How the nodes of a layer were reached.
-
-    Under a parent, `origin[node]` is the parent's node times `fan`, plus the value's offset from
-    the variable's lowest. Without one it is all offsets so far, `[node, layer]`.
-    """
-
-    parent: Trail | None
-    origin: Array
-    fan: int
-    nbytes: int  # with all parents, since the last pruning
-
-    def pruned(self, xp: Any) -> Trail:
-        """The same paths, without the earlier nodes that none of them passes."""
-        trail, origin, steps = self, self.origin, []
-        while trail.parent is not None:
-            node, is_live = origin // trail.fan, xp.zeros(len(trail.parent.origin), bool)
-            is_live[node] = True
-            live = xp.flatnonzero(is_live)
-            renumbered = (
-                xp.searchsorted(live, node.astype(np.int64)) * trail.fan + origin % trail.fan
-            )
-            steps.append((renumbered.astype(np.int32), trail.fan))
-            trail = trail.parent
-            origin = trail.origin[live]
-        trail = Trail(None, origin, 1, 0)
-        for origin, fan in reversed(steps):
-            trail = Trail(trail, origin, fan, 0)
-        return trail
-
-    def offsets(self, node: Array, xp: Any) -> Array:
-        trail, columns = self, []
-        while trail.parent is not None:
-            origin = trail.origin[node]
-            columns.append((origin % trail.fan)[:, None])
-            trail, node = trail.parent, origin // trail.fan
-        return xp.concatenate([trail.origin[node], *reversed(columns)], axis=1)
-
-
-@dataclass(frozen=True, eq=False)
-class Nodes:
-    """The nodes `first:last` of one layer."""
-
-    states: Array
-    value: Array
-    most: Array  # a bound on the solutions through each node
-    trail: Trail
-    depth: int
-    fan: int
-    first: int
-    last: int
-    xp: Any = None
-
-    @property
-    def size(self) -> int:
-        return (self.last - self.first) * self.fan
-
-    @property
-    def nbytes(self) -> int:
-        return int(self.states.nbytes + 3 * self.value.nbytes)
-
-    def bound(self) -> float:
-        return float(self.most[self.first : self.last].max())
-
-    def _picked(self, node: Array) -> Nodes:
-        trail = replace(self.trail, origin=self.trail.origin[node])
-        arrays = (self.states.take(node, axis=0), self.value[node], self.most[node])
-        return Nodes(*arrays, trail, self.depth, self.fan, 0, len(node), self.xp)
-
-    def split(self, size: int) -> tuple[Nodes, Nodes]:
-        edge = self.last - max(1, size // self.fan)
-        return replace(self, last=edge), replace(self, first=edge)
-
-    def sample(self, size: int) -> Nodes:
-        stride = min(-(-self.size // size), self.last - self.first)
-        return self._picked(self.xp.arange(self.first + stride // 2, self.last, stride))
-
-    def moved(self, source: Backend | None, target: Backend | None) -> Nodes:
-        xp, part = source.xp if source else np, slice(self.first, self.last)
-        offsets = self.trail.offsets(xp.arange(self.first, self.last), xp)
-        offsets = offsets.astype(np.min_scalar_type(int(offsets.max()) if offsets.size else 0))
-        arrays = (self.states[part], self.value[part], self.most[part], offsets)
-        states, value, most, offsets = (transfer(array, source, target) for array in arrays)
-        trail, xp = Trail(None, offsets, 1, offsets.nbytes), target.xp if target else None
-        return Nodes(states, value, most, trail, self.depth, self.fan, 0, len(offsets), xp)
+_MOVE_WORK = 4.0  # to copy one word of a node to another place
+_RANKS = 255  # a layer is put in order by this many grades of its bounds
 
 
 class Layers(Brancher):
-    """Solutions are the values of the formulation's variables."""
+    """Solutions are the values of the stages' variables."""
 
-    _on_device = ("backend", "_formulation")
-    _formulation: Formulation
-    _fans: list[int]
-    _node_bytes: int
-    node_work, step_work = 60.0, 100e3
+    _on_device: tuple[str, ...] = ("backend", "stages")
+    stages: Stages
+    keeps_layers_whole = True  # else the search goes depth first, in blocks that fit the cache
 
     def __init__(
         self,
-        formulate: Callable[[Backend], Formulation],
+        formulate: Callable[[Backend], Stages],
         scale: Scale,
         tactics: Tactics,
-        memory: float,
-        is_exact_first: bool = False,
+        memory_limit: float = math.inf,
     ) -> None:
-        """`memory` is what the stack may hold. If `is_exact_first`, no heuristic goes first."""
+        """`memory_limit` is that of the whole process."""
         self._formulate, self._scale, self._tactics = formulate, scale, tactics
-        self._memory, self._is_exact_first = memory, is_exact_first
-        self._beam: int | None = None
-        self._dominance, self._relaxation = _BackOff(), _BackOff()
+        self._thresholds = thresholds.THRESHOLDS
+        self._memory, self._held = Memory(memory_limit, self._thresholds), 0
+        self._dominance = BackOff()
+        self.beam: int | None = None
+        self.dropped = -math.inf  # a bound on the nodes that the beam left out
+        self.widths: dict[int, int] = {}  # by depth: the nodes made so far
+        self._next_beam, self._is_beam_running = self._thresholds.first_beam, False
+        self._widest, self._has_bounds = 0, False
 
     def load(self, backend: Backend) -> Self:
         loaded = self._twin()
-        loaded.backend, loaded._formulation = backend, self._formulate(backend)
-        loaded._fans = [*loaded._formulation.domains.sizes[loaded._formulation.order].tolist(), 1]
-        loaded._node_bytes = 8 * loaded._formulation.words + 24
+        loaded.backend, loaded.stages = backend, (stages := self._formulate(backend))
+        loaded._fans = stages.domains.sizes[stages.order].tolist()
+        loaded._node_bytes = 8 * stages.words + 24
+        loaded.node_work, loaded.step_work = stages.node_work, stages.call_work
         return loaded
 
+    _fans: list[int]
+    _node_bytes: int
+
     def root(self) -> Outcome:
-        xp, (states, value) = self.backend.xp, self._formulation.roots()
+        backend, (states, value) = self.stages.backend, self.stages.roots()
         if float(value[0]) == -math.inf:
             return Outcome(0)
-        trail = Trail(None, xp.zeros((1, 0), np.int32), 1, 0)
-        return self._outcome(
-            0, Nodes(states, value, value + math.inf, trail, 0, self._fans[0], 0, 1, xp)
-        )
+        nodes = Nodes(states, value, value + math.inf, backend.xp.zeros(1, np.int64))
+        return self._arrived(Outcome(0), backend, (nodes,), 0, ROOT, 1)
 
     def block_size(self, held_bytes: int) -> int:
-        """Whole layers while memory allows: what is split is not deduplicated as one."""
-        spare = (self._memory - held_bytes) / 8
-        return int(max(32, min(spare, 8 * self.backend.block_bytes()) // self._node_bytes))
+        self._held, limits = held_bytes, self._thresholds
+        spare = self._memory.spare(held_bytes) / 8
+        wanted = self.backend.block_bytes() * (limits.step_blocks if self._is_whole else 1)
+        return int(max(limits.least_step, min(spare, wanted) // self._node_bytes))
 
-    def branch(self, block: Nodes, best: float) -> Outcome:
-        formulation, xp, part = self._formulation, self.backend.xp, slice(block.first, block.last)
-        count, cutoff = block.last - block.first, float(self._scale.cutoff(best))
-        value, nodes = block.value[part], block.size
-        if count < len(block.value) and self._relaxes(count, block.depth):
-            value, spent = self._relaxed(block, cutoff)
-            nodes += spent
-        layer = Layer(
-            block.states[part], value, value, xp.zeros(count, np.int32), xp.arange(2) * count
-        )
-        expansion = formulation.expand(
-            layer, block.depth, formulation.choose(layer, block.depth), True
-        )
-        candidates = evaluate(formulation, layer, expansion, xp.full(1, cutoff))
-        if self._tactics.deduplication:
-            (states, value, *_), source, _ = unite(formulation, candidates, None, False)
-        else:
-            source = xp.flatnonzero(candidates.value > -math.inf)
-            states, value = candidates.states[source], candidates.value[source]
-        most = xp.minimum(value + expansion.rest[source], block.most[part][source // block.fan])
-        keep, fan = self._undominated(states, value), self._fans[block.depth + 1]
-        if keep is not None:
-            states, value, most, source = (
-                states.take(keep, axis=0),
-                value[keep],
-                most[keep],
-                source[keep],
-            )
-        is_wide = len(value) > self._beam if self._beam else self._overflows(len(value) * fan)
-        if is_wide or count < len(block.value):
-            keep = xp.argsort(-most, kind="stable")[: self._beam][::-1]
-            states, value, most, source = (
-                states.take(keep, axis=0),
-                value[keep],
-                most[keep],
-                source[keep],
-            )
-        source = source + block.first * block.fan if block.first else source
-        trail = Trail(block.trail, source, block.fan, block.trail.nbytes + source.nbytes)
-        if trail.nbytes > self._memory / 2:
-            trail = trail.pruned(xp)
-        return self._outcome(
-            nodes, Nodes(states, value, most, trail, block.depth + 1, fan, 0, len(value), xp)
-        )
+    @property
+    def _is_whole(self) -> bool:
+        return self.beam is not None or (self.keeps_layers_whole and self._tactics.deduplication)
 
     def least_share(self) -> int:
-        """The parts of a layer no longer share their equal states, and cutting them again and
-        again multiplies the work. So a layer is cut no finer than one machine would cut it."""
-        return self.block_size(0)
+        """The parts of a layer no longer share their equal states, which multiplies the work.
+        So a layer is cut no finer than one machine would cut it."""
+        whole = self._memory.spare(math.inf, 0) // (4 * self._node_bytes) if self._is_whole else 0
+        return max(self.block_size(0), int(whole))
 
-    def steps_left(self, block: Nodes) -> int | None:
-        """Samples are not deduplicated with the rest, so they overrate a diagram that fits."""
-        return None if self._overflows(4 * block.size) else len(self._fans) - 1 - block.depth
+    def branch(self, block: Front, best: float) -> Outcome:
+        cutoff, size = float(self._scale.cutoff(best)), block.step or self.block_size(self._held)
+        if not block.pieces:
+            return self._thin_buckets(block, size)
+        if block.depth == len(self._fans):
+            return self._arrived(Outcome(0), block.backend, block.pieces, *_place(block))
+        if not block.gathered:
+            block = self._with_room_in_codes(block)
+        rest, taken = block.cut(size) if block.is_whole else ((), block.pieces)
+        assert block.backend
+        parents = Nodes.joined(taken, block.backend.xp)
+        if not (rest or block.gathered):
+            return self._advance(block, parents, cutoff)
+        stages = self._stages_for(block.size)
+        children, outcome = self._children(stages, block, parents, cutoff)
+        gathered = block.gathered
+        if len(children):
+            gathered += (self._gather(stages, children, block.backend),)
+        front = replace(block, pieces=rest, gathered=gathered, fan=self._fans[block.depth])
+        if rest and gathered:
+            nbytes = sum(part.nodes.nbytes for part in gathered)
+            front = replace(front, is_whole=nbytes < self._memory.spare(self._held))
+        work = outcome.work + _MOVE_WORK * children.nbytes / 8  # type: ignore[operator]
+        return outcome._replace(children=front, work=work)
 
-    def _overflows(self, size: int) -> bool:
-        return size > self.block_size(0)
+    def _stages_for(self, size: int) -> Stages:
+        """The stages on the backend where so many children are made soonest."""
+        return self.stages
 
-    def _outcome(self, nodes: int, block: Nodes) -> Outcome:
-        if block.depth < len(self._fans) - 1:
-            return Outcome(nodes, block)
-        if not block.size:
-            return Outcome(nodes)
-        domains, order = self._formulation.domains, self._formulation.order
-        best = block.value.argmax().reshape(1)
-        x = domains.low.copy()
-        x[order] += self.backend.get(block.trail.offsets(best, self.backend.xp))[0]
-        return Outcome(nodes, None, float(block.value.max()), x)
-
-    def _undominated(self, states: Array, value: Array) -> Array | None:
-        count = len(value)
-        if not (self._tactics.dominance and count > 16 and self._dominance.is_due()):
-            return None
-        # One word of bits is compared by vector instructions; longer states cost far more.
-        words, bit_words = self._formulation.words, self._formulation.bit_words
-        cost = (words**2 if words == bit_words else 32) * (
-            32 if self.backend.name == "numpy" else 1
+    def _advance(self, block: Front, parents: Nodes, cutoff: float) -> Outcome:
+        """A layer that fits one step."""
+        stages, depth = self._stages_for(block.size), block.depth + 1
+        children, outcome = self._children(stages, block, parents, cutoff)
+        pieces, radix = (self._thinned(stages, children, depth),), self._fans[block.depth]
+        return self._arrived(
+            outcome, stages.backend, pieces, depth, block.trail, block.radix * radix
         )
-        reach = max(32, _DOMINANCE_PAIRS // (cost * count) if bit_words else 0)
-        order, flags = self._formulation.dominated(states, value, reach)
-        keep = order[~flags]
-        self._dominance.note(len(keep) < 0.98 * count)
-        return keep
 
-    def _relaxes(self, count: int, depth: int) -> bool:
-        is_able = self._tactics.relaxed_diagrams and self._formulation.can_merge
-        suits = count >= _RELAXED_SAMPLE and len(self._fans) - depth <= _RELAXED_LAYERS
-        return is_able and suits and self._relaxation.is_due()
+    def _children(
+        self, stages: Stages, block: Front, parents: Nodes, cutoff: float
+    ) -> tuple[Nodes, Outcome]:
+        xp, parents = stages.backend.xp, parents.moved(block.backend, stages.backend)
+        made = stages.successors(parents.states, parents.value, block.depth, cutoff)
+        most = xp.minimum(made.most, parents.most[made.parent])
+        code = parents.code[made.parent] * self._fans[block.depth] + made.offset
+        children, nodes = Nodes(made.states, made.value, most, code), len(parents) * block.branching
+        outcome = Outcome(nodes, work=nodes * stages.node_work)
+        if made.ends is not None and bool(made.ends.any()):
+            ended = children.take(xp.flatnonzero(made.ends))
+            outcome = self._with_solution(outcome, ended, block.depth + 1, block.trail)
+            children = children.take(xp.flatnonzero(~made.ends))
+        return children, outcome
 
-    def _relaxed(self, block: Nodes, cutoff: float) -> tuple[Array, int]:
-        """The block's values, with -inf where a relaxed diagram prunes the node; and the work."""
-        xp, formulation = self.backend.xp, self._formulation
-        states, value = (
-            block.states[block.first : block.last],
-            block.value[block.first : block.last].copy(),
+    def _thinned(self, stages: Stages, nodes: Nodes, depth: int) -> Nodes:
+        if len(nodes) < 2 or not self._tactics.deduplication or depth == len(self._fans):
+            return nodes
+        kept = best_of_equals(stages.backend, nodes.states, nodes.value)
+        nodes = nodes if len(kept) == len(nodes) else nodes.take(kept)
+        if self._tactics.dominance and len(nodes) > 1 and self._dominance.is_due():
+            kept = stages.undominated(nodes.states, nodes.value, depth)
+            enough = (1 - self._thresholds.dominance_gain) * len(nodes)
+            self._dominance.note(kept is not None and len(kept) < enough)
+            return nodes if kept is None else nodes.take(kept)
+        return nodes
+
+    def _gather(self, stages: Stages, children: Nodes, home: Backend) -> Gathered:
+        backend, xp = stages.backend, stages.backend.xp
+        keys, bucket = stages.keys(children.states), xp.empty(len(children), np.uint8)
+        backend.launch(
+            "bucket_keys", len(bucket), xp.ascontiguousarray(keys), keys.shape[1], bucket
         )
-        work = _RELAXED_WIDTH * sum(self._fans[block.depth :])
-        affordable = _RELAXED_WORDS // (work * (formulation.words + 4))
-        spent = 0
-        for first, last in ((0, _RELAXED_SAMPLE), (_RELAXED_SAMPLE, len(value))):
-            part = slice(first, min(last, affordable))
-            if not len(value[part]):
-                break
-            start = first_layer(formulation, states[part], value[part]), block.depth
-            cutoffs = xp.full(len(value[part]), cutoff)
-            compiled = compile_batch(formulation, Recipe(_RELAXED_WIDTH), cutoffs, start=start)
-            pruned = compiled.longest() <= cutoff
-            value[part] = xp.where(pruned, -math.inf, value[part])
-            spent += sum(len(step.source) for step in compiled.steps)
-            # Only a node that is pruned despite merging would have cost more by exact layers.
-            if 2 * int((pruned & compiled.narrowed).sum()) < len(pruned):
-                break
-        self._relaxation.note(bool(spent) and first > 0)
-        return value, spent
+        order = xp.argsort(bucket, kind="stable")
+        starts = backend.get(xp.searchsorted(bucket[order], xp.arange(BUCKETS, dtype=np.uint8)))
+        return Gathered(children.take(order).moved(backend, home), np.append(starts, len(order)))
+
+    def _thin_buckets(self, block: Front, size: int) -> Outcome:
+        assert block.backend
+        starts, first, depth = (
+            sum(part.starts for part in block.gathered),
+            block.bucket,
+            block.depth,
+        )
+        fitting = np.searchsorted(starts, starts[first] + size, side="right") - 1
+        last = int(max(fitting, np.searchsorted(starts, starts[first], side="right")))
+        parts = [part.within(first, last) for part in block.gathered]
+        nodes, stages = Nodes.joined(parts, block.backend.xp), self._stages_for(size)
+        work = len(nodes) * stages.node_work / 2 + _MOVE_WORK * nodes.nbytes / 8
+        nodes = self._thinned(stages, nodes.moved(block.backend, stages.backend), depth + 1)
+        pieces, outcome = (
+            (*block.thinned, nodes.moved(stages.backend, block.backend)),
+            Outcome(0, work=work),
+        )
+        if starts[last] < starts[-1]:
+            return outcome._replace(children=replace(block, thinned=pieces, bucket=last))
+        radix = block.radix * block.fan
+        return self._arrived(outcome, block.backend, pieces, depth + 1, block.trail, radix)
+
+    def _arrived(
+        self, outcome: Outcome, backend: Any, pieces: tuple[Nodes, ...], depth: int, trail: Trail,
+        radix: int,
+    ) -> Outcome:  # fmt: skip
+        """The outcome with these nodes as its children, or with the best as its solution."""
+        if not (pieces := tuple(filter(len, pieces))):
+            return outcome
+        if depth == len(self._fans):
+            best = max(pieces, key=lambda piece: float(piece.value.max()))
+            return self._with_solution(outcome, best, depth, trail)
+        count, branching = sum(map(len, pieces)), self.stages.branching(depth)
+        if self.beam and count > self.beam:
+            pieces = (self._best_nodes(Nodes.joined(pieces, backend.xp), backend.xp),)
+        elif (
+            not self._is_whole
+            and len(pieces) == 1
+            and count * branching > self.block_size(self._held)
+        ):
+            pieces = (_ranked(pieces[0], backend.xp),)
+        self.widths[depth] = self.widths.get(depth, 0) + count
+        if count > self._widest:
+            self._widest, self._has_bounds = count, pieces[0].bound < math.inf
+        front = Front(backend, pieces, depth, max(1, branching), trail, radix, self._is_whole)
+        return outcome._replace(children=front)
+
+    def _best_nodes(self, nodes: Nodes, xp: Any) -> Nodes:
+        """Those of the best bounds, and of equal ones the best values."""
+        order = xp.argsort(-nodes.value, kind="stable")
+        order = order[xp.argsort(-nodes.most[order], kind="stable")]
+        self.dropped = max(self.dropped, float(nodes.most[order[self.beam]]))
+        return nodes.take(order[: self.beam])
+
+    def _with_solution(self, outcome: Outcome, nodes: Nodes, depth: int, trail: Trail) -> Outcome:
+        best = int(nodes.value.argmax())
+        if (value := float(nodes.value[best])) <= outcome.value:
+            return outcome
+        x: Array = self.stages.domains.low.copy()
+        x[self.stages.order] += trail.offsets(int(nodes.code[best]), depth, self._fans)
+        return outcome._replace(value=value, x=x)
+
+    def _with_room_in_codes(self, block: Front) -> Front:
+        """The block, with a new trail if another digit would not fit its codes."""
+        backend, trail = block.backend, block.trail
+        if len(trail.codes) * block.radix * self._fans[block.depth] <= MAX_CODE:
+            return block
+        assert backend
+        codes = np.concatenate([backend.get(piece.code) for piece in block.pieces])
+        trail = Trail(trail, codes, block.depth, block.radix, trail.nbytes + codes.nbytes)
+        if trail.nbytes > self._memory.spare(trail.nbytes, 0) / 4:
+            trail = trail.pruned()
+        pieces, start = [], 0
+        for piece in block.pieces:
+            pieces.append(
+                replace(piece, code=backend.xp.arange(start, start := start + len(piece)))
+            )
+        return replace(block, pieces=tuple(pieces), trail=trail, radix=1)
 
     def narrowed(self, beam: int) -> Self:
-        """A brancher that drops the overflow: a restricted diagram, which proves nothing."""
+        """A brancher that keeps only the best nodes of each layer: a restricted diagram."""
         restricted = self._twin()
-        restricted._beam, restricted._dominance = beam, _BackOff()
-        restricted._tactics = replace(self._tactics, heuristics=False, relaxed_diagrams=False)
+        restricted.beam, restricted._dominance, restricted.widths = beam, BackOff(), {}
+        restricted._tactics = replace(self._tactics, heuristics=False)
         return restricted
 
     def heuristic(self, tree: Tree) -> Iterator[Outcome]:
-        """Ever wider restricted diagrams. The first counts as free, so it is finished at once."""
-        width = 16
-        while self._tactics.heuristics and not self._overflows(width * max(self._fans)):
-            beam = Tree(self.narrowed(width), tree.best)
+        """Ever wider beams. One that left out nothing of promise has finished the search."""
+        while True:
+            owner: Any = tree.brancher
+            narrow = owner.narrowed(owner._next_beam)
+            beam, owner._is_beam_running = Tree(narrow, tree.best), True
+            owner._next_beam *= self._thresholds.beam_growth
             while beam.stack:
-                before = beam.nodes
-                beam.step()
-                nodes = 0 if width == 16 else beam.nodes - before
-                yield Outcome(nodes) if beam.x is None else Outcome(nodes, None, beam.best, beam.x)
-            width *= 8
+                nodes, work = beam.nodes, beam.step() - self.step_work
+                if not beam.stack:
+                    tree.brancher._is_beam_running = False  # type: ignore[attr-defined]
+                    if narrow.dropped <= self._scale.cutoff(beam.best):
+                        tree.stack.clear()
+                value = -math.inf if beam.x is None else beam.best
+                yield Outcome(beam.nodes - nodes, None, value, beam.x, work)
 
     def is_heuristic_due(self, tree: Tree) -> bool:
-        """Wider ones pay only once the layers are wide, and likely to overflow."""
-        share = (not self._is_exact_first) + max(0, tree.nodes - 4096 * len(self._fans)) / 4
-        return tree.heuristic_nodes < share
+        """A beam starts once it costs a small share of the exact layers, and then runs through."""
+        if self._is_beam_running or not self._tactics.heuristics:
+            return self._is_beam_running
+        limits = self._thresholds
+        if self._next_beam * self._node_bytes > self.backend.block_bytes() * limits.step_blocks:
+            return False
+        width = max(self._widest * self._is_whole, tree.nodes / (2 * len(self._fans) + 1))
+        lag = limits.beam_lag if self._has_bounds else limits.blind_beam_lag
+        return width > lag * self._next_beam
 
 
-class _BackOff:
-    """Tries something ever more rarely while it does not pay."""
+def _place(block: Front) -> tuple[int, Trail, int]:
+    return block.depth, block.trail, block.radix
 
-    def __init__(self) -> None:
-        self._pause = self._wait = 0
 
-    def is_due(self) -> bool:
-        self._wait -= 1
-        return self._wait < 0
-
-    def note(self, paid: bool) -> None:
-        self._wait = self._pause = 0 if paid else self._pause + self._pause // 2 + 1
+def _ranked(nodes: Nodes, xp: Any) -> Nodes:
+    """Roughly by rising bound. Sorting a few grades is far faster than sorting the bounds."""
+    least, spread = float(nodes.most.min()), nodes.bound
+    if not least < spread < math.inf:
+        return nodes
+    grade = ((nodes.most - least) * (_RANKS / (spread - least))).astype(np.uint8)
+    return nodes.take(xp.argsort(grade, kind="stable"))

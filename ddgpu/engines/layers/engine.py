@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ...formulations.dynamic import DynamicProgram, UserFormulation
 from ...formulations.packing import greedy_point
 from ...formulations.program import Scale
 from ...formulations.rows import priced_rows
@@ -20,7 +18,7 @@ from ...search.tree import Tree
 from ...search.tree_engine import TreeEngine
 from ...structure import Structure
 from ...structure.band import Band
-from .brancher import STACK_BYTES, Layers
+from .brancher import Layers
 from .duals import Dual, is_refuted, relaxation
 from .knapsacks import search_knapsacks
 
@@ -44,25 +42,6 @@ class RowLayers(TreeEngine):
         self.run.close()
 
 
-class ProgramLayers(TreeEngine):
-    """Exact layers of a user's dynamic program, which is the run's model."""
-
-    def __init__(self, program: DynamicProgram, run: Run, resources: Resources) -> None:
-        # The program may hold NumPy arrays, so it gets a GPU only by name.
-        super().__init__(run, replace(resources, requested=resources.backend))
-        self._program = program
-
-    def steps(self) -> Steps:
-        scale = Scale(self.run.sense, 0.0, False, 0.0)
-        formulate = partial(UserFormulation, program=self._program)
-        layers = Layers(
-            formulate, scale, self.tactics, min(STACK_BYTES, self.run.limits.memory / 4)
-        )
-        reporter = Reporter.of(self.run, None, scale)
-        yield from self.search(self.new_tree(layers, reporter), reporter)
-        self.run.close()
-
-
 def _search_rows(engine: TreeEngine, reporter: Reporter, band: Band, scale: Scale) -> Steps:
     slots, program, is_thin, is_knapsack = (
         band.slots,
@@ -80,8 +59,7 @@ def _search_rows(engine: TreeEngine, reporter: Reporter, band: Band, scale: Scal
                 formulate,
                 scale,
                 tactics,
-                min(STACK_BYTES, engine.run.limits.memory / 4),
-                is_exact_first,
+                engine.run.limits.memory,
             ),
             reporter,
         )

@@ -18,7 +18,7 @@ from ...model.arrays import Array, offsets
 from ...search.engine import Steps
 from ...search.reporter import Reporter
 from ...search.tree_engine import TreeEngine
-from .brancher import STACK_BYTES, Layers
+from .brancher import Layers
 from .duals import Dual, relaxation
 
 # Variables left free: the least certain ones and some of any certainty; and the diagram's width.
@@ -45,7 +45,6 @@ def search_knapsacks(
     reporter.prove(bound)
 
     def brancher(low: Array, high: Array) -> tuple[Reporter, Layers]:
-        has_incumbent = reporter.to_beat() > -math.inf
         numbered = replace(counted, origin=np.arange(len(counted.rhs))).within(low, high)
         inner, rest = reporter.on_free(numbered)
         prices = _spread(pool)[:, rest.origin]
@@ -58,8 +57,7 @@ def search_knapsacks(
             formulate,
             scale,
             engine.tactics,
-            min(STACK_BYTES, engine.run.limits.memory / 4),
-            has_incumbent,
+            engine.run.limits.memory,
         )
 
     for near, far, width in (*_CORES * engine.tactics.heuristics, (0, 0, 0)):
