@@ -7,10 +7,12 @@ import math
 from ..engines import mip
 from ..formulations.replay import Replay
 from ..model import Status
-from ..search.engine import Engine, Fit, Resources, Role, Steps
+from ..presolve.simplification import simplify
+from ..search.engine import Engine, Fit, Plan, Resources, Role, Steps
 from ..search.run import Run
 from ..structure import analyse
 from .offers import offers
+from .parts import Parts
 from .shares import THRESHOLDS, Entry
 from .turns import Portfolio
 
@@ -22,30 +24,67 @@ class Road(Engine):
         super().__init__(run, resources)
         self._method = method
         self._portfolios: list[Portfolio] = []
+        self._parts: Parts | None = None
 
     def steps(self) -> Steps:
-        run, resources = self.run, self.resources
+        run = self.run
         if isinstance(run.model, Replay):
             from ..engines.layers import program_plans
 
-            plans = [(plan, run) for plan in program_plans(run.model.program)]
-            self._portfolios = [Portfolio(run, resources, iter([(0.0, plans)]))]
-        elif self._method in ("auto", "dd"):
-            general = run if self._method == "auto" else None
-            given = offers(analyse(run.model), run, resources.tactics, general)
-            self._portfolios = [Portfolio(run, resources, given)]
+            yield from self._take_turns([self._of_plans(program_plans(run.model.program))])
+        elif self._method not in ("auto", "dd"):
+            yield from self._take_turns([self._of_plans([mip.plan(self._method)])])
         else:
-            plans = [(mip.plan(self._method), run)]
-            self._portfolios = [Portfolio(run, resources, iter([(0.0, plans)]))]
-        while going := [p for p in self._portfolios if not (p.is_finished or p.run.is_settled)]:
-            portfolio = min(going, key=lambda portfolio: portfolio.spent)
-            before = portfolio.spent
-            portfolio.advance(THRESHOLDS.least_turn)
-            yield portfolio.spent - before
+            if self.resources.tactics.reductions:
+                yield from self._search_parts()
+            if self._parts is None:
+                yield from self._take_turns([self._of_model(run, run)])
         errors = [portfolio.error for portfolio in self._portfolios if portfolio.error]
-        if errors and run.x is None:
+        if errors and run.x is None and not run.is_settled:
             raise errors[0]
-        run.stop(Status.UNPROVED)
+        if not run.is_settled:
+            run.stop(Status.UNPROVED)
+
+    def _search_parts(self) -> Steps:
+        """It leaves no parts if there was nothing to simplify, or if the way back failed."""
+        run = self.run
+        simplified = simplify(run.model, run.poll)
+        if run.stopped or not (simplified.log or simplified.is_infeasible or not simplified.parts):
+            yield 0.0
+            return
+        parts = self._parts = Parts(run, simplified)
+        parts.exchange()
+        # General solvers have their own presolve, and are tuned to models as people write them.
+        sizes = [len(part.model.c) for part in parts.runs]
+        is_alike = len(sizes) == 1 and 2 * sizes[0] > len(run.model.c)
+        portfolios = [self._of_model(part, run if is_alike else part) for part in parts.runs]
+        for work in self._take_turns(portfolios):
+            parts.exchange()
+            if parts.is_refuted:
+                break
+            yield work
+        if parts.is_refuted:
+            self.close()
+            self._parts = None
+
+    def _of_plans(self, plans: list[Plan]) -> Portfolio:
+        given = iter([(0.0, [(plan, self.run) for plan in plans])])
+        return Portfolio(self.run, self.resources, given)
+
+    def _of_model(self, run: Run, general: Run) -> Portfolio:
+        structure, tactics = analyse(run.model), self.resources.tactics
+        given = offers(structure, run, tactics, general if self._method == "auto" else None)
+        return Portfolio(run, self.resources, given)
+
+    def _take_turns(self, portfolios: list[Portfolio]) -> Steps:
+        self._portfolios = portfolios
+        while going := [p for p in portfolios if not (p.is_finished or p.run.is_settled)]:
+            portfolio = min(going, key=lambda portfolio: portfolio.spent)
+            portfolio.may_detach, before = len(going) == 1, portfolio.spent
+            portfolio.advance(THRESHOLDS.least_turn)
+            if portfolio.run.is_settled:
+                portfolio.close()
+            yield portfolio.spent - before
 
     def advance(self, work: float = math.inf) -> None:
         try:
@@ -87,7 +126,10 @@ class Road(Engine):
 
     def report_bound(self) -> None:
         for portfolio in self._portfolios:
-            portfolio.report_bound()
+            if not portfolio.run.is_settled:
+                portfolio.report_bound()
+        if self._parts:
+            self._parts.exchange()
 
     def close(self) -> None:
         for portfolio in self._portfolios:

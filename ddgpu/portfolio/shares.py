@@ -23,6 +23,9 @@ class Thresholds:
     weak: float = 1 / 16  # the share of whatever is not expected to win
     regrowth: float = 1.5  # of an entry's work between estimates, which cost work themselves
     first_estimate: float = 30 * MILLISECOND  # before this, incumbents have not settled
+    trial: float = (
+        1000 * MILLISECOND
+    )  # a strong search keeps all cores this long with no end in sight
     least_turn: float = 5 * MILLISECOND  # shorter turns cost more in switching than they give
 
 
@@ -70,11 +73,18 @@ def favourite(entries: list[Entry], former: Entry | None, total: float) -> Entry
     return best if best and left(best) <= THRESHOLDS.sight * total else None
 
 
+def is_search_ahead(entries: list[Entry], leader: Entry | None, total: float) -> bool:
+    """Whether a diagram search is expected to finish first."""
+    if leader:
+        return leader.plan.role == Role.DIAGRAMS
+    return total < THRESHOLDS.trial and any(entry.plan.fit == Fit.STRONG for entry in entries)
+
+
 def shares(entries: list[Entry], leader: Entry | None, urgency: float) -> list[float]:
     """`urgency` is how much of the time limit has been used, in work."""
     searches = [e for e in entries if e.plan.role == Role.DIAGRAMS]
     best = min(searches, key=_promise, default=None)
-    has_general = any(e.plan.role == Role.GENERAL for e in entries)
+    general = next((e for e in entries if e.plan.role == Role.GENERAL), None)
 
     def share(entry: Entry) -> float:
         if entry is leader:
@@ -83,16 +93,18 @@ def shares(entries: list[Entry], leader: Entry | None, urgency: float) -> list[f
             is_improving = entry.spent <= 2 * entry.improved_at
             return max(1.0 if is_improving else THRESHOLDS.weak, min(1.0, (4 * urgency) ** 2))
         if entry.plan.role == Role.GENERAL:
-            own = THRESHOLDS.weak if entry.rank else 1.0
+            own = 1.0 if entry is general else THRESHOLDS.weak
         elif entry.engine is None and entry.plan.fit > Fit.WEAK:
             return 1.0
         elif entry is not best:
             own = THRESHOLDS.weak
         else:
             is_hopeful = entry.plan.fit == Fit.STRONG and entry.left is None
-            own = 1.0 if is_hopeful or not has_general else THRESHOLDS.weak
+            own = 1.0 if is_hopeful or not general else THRESHOLDS.weak
         if leader is None:
             return own
+        if entry.engine is None and (leader.left or 0) <= entry.plan.delay:
+            return 0.0
         is_owed = entry.spent < own * THRESHOLDS.hedge * (leader.spent + (leader.left or 0))
         return own * is_owed
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ..model import SolverError, UnsupportedError
 from ..search.engine import SECOND, Engine, Fit, Plan, Resources, Role, Steps
 from ..search.run import Run
-from .shares import THRESHOLDS, Entry, favourite, shares
+from .shares import THRESHOLDS, Entry, favourite, is_search_ahead, shares
 
 _TURN_SHARE = 1 / 8  # of the work so far
 _LONGEST_TURN = 0.5 * SECOND
@@ -24,7 +24,9 @@ class Portfolio(Engine):
         self.latest: Entry | None = None  # the one that proved the optimum, or else worked most
         self.error: SolverError | UnsupportedError | None = None
         self._offers, self._ask_at = offers, 0.0
+        self.may_detach = True  # whether the cores are its own
         self._leader: Entry | None = None
+        self._shares: dict[Entry, float] = {}
 
     def steps(self) -> Steps:
         total = 0.0
@@ -74,9 +76,7 @@ class Portfolio(Engine):
     def _next(self, ready: list[Entry], total: float) -> Entry:
         """The entry that is furthest behind its share. Detached ones need no turns."""
         self._leader = favourite(ready, self._leader, total)
-        for entry in ready:
-            if entry.is_detached:
-                self._advance(entry, 0.0)
+        self._detach(ready, total)
         waiting = [entry for entry in ready if not entry.is_detached] or ready
         urgency = total / SECOND / max(self.run.limits.seconds, 1e-9)
         leader = self._leader if self._leader in waiting else None
@@ -87,6 +87,22 @@ class Portfolio(Engine):
             if not (self._shares[entry] and entry.engine):
                 entry.debt = clock
         return min(active, key=lambda entry: (entry.debt, entry.engine is not None))
+
+    def _detach(self, ready: list[Entry], total: float) -> None:
+        """General solvers get all cores but one, unless a diagram search can use them better."""
+        spare = (self.resources.threads - 1) * self.may_detach
+        spare *= not is_search_ahead(ready, self._leader, total)
+        for entry in ready:
+            if entry.plan.role == Role.GENERAL and len(ready) > 1:
+                if entry.is_detached != (is_wanted := entry.rank < spare):
+                    entry.is_detached = self._engine(entry).detach(is_wanted)
+                if entry.is_detached:
+                    self._advance(entry, 0.0)
+
+    def _engine(self, entry: Entry) -> Engine:
+        assert entry.plan.start
+        entry.engine = entry.engine or entry.plan.start(entry.run, self.resources)
+        return entry.engine
 
     def _take_turn(self, entry: Entry, total: float) -> float:
         share = self._shares[entry]
@@ -99,9 +115,7 @@ class Portfolio(Engine):
         return work
 
     def _advance(self, entry: Entry, work: float) -> float:
-        assert entry.plan.start
-        engine = entry.engine = entry.engine or entry.plan.start(entry.run, self.resources)
-        was_open = not entry.run.is_settled
+        engine, was_open = self._engine(entry), not entry.run.is_settled
         try:
             engine.advance(work * self._speed(entry))
         except (SolverError, UnsupportedError) as error:  # another engine may yet succeed

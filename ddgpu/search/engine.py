@@ -110,9 +110,9 @@ class Engine(ABC):
     def report_bound(self) -> None:  # noqa: B027
         """Prove a bound that is too dear to work out at every step."""
 
-    def detach(self) -> bool:
-        """Go on without pauses on a core of its own, if it can. `advance` then only waits a
-        moment for news and counts the work, and with 0 it does not even wait."""
+    def detach(self, is_wanted: bool) -> bool:
+        """Go on without pauses on a core of its own, or come back to turns. Returns whether it is
+        detached. `advance` then only waits a moment for news, and with 0 it does not even wait."""
         return False
 
     def close(self) -> None:

@@ -123,6 +123,11 @@ class Run:
         """Whether it is proved that nothing beats the incumbent or the cutoff."""
         return self.sense * self.bound <= self.sense * self.to_beat
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether anything needs the incumbent and the bound before the end."""
+        return bool(self._callback or self.limits.gap)
+
     def stop(self, status: Status) -> None:
         self.stopped = self.stopped or status
 
@@ -144,7 +149,7 @@ class Run:
         if limits.memory < math.inf and resident_bytes() > limits.memory:
             self.stop(Status.MEMORY_LIMIT)
         is_due = self._has_news or now - self._reported >= _REPORT_SECONDS
-        if is_due and (self._callback or limits.gap):
+        if is_due and self.is_watched:
             if refresh:
                 refresh()
             self._reported = now
