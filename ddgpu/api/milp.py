@@ -7,7 +7,6 @@ include 0, and split into its two cases only if the solution falls between them.
 from __future__ import annotations
 
 import math
-import time
 import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -18,12 +17,14 @@ from scipy import sparse
 from ..formulations.program import tightened_bounds
 from ..model import InputError, Model, Progress, SolverError, Status, tolerances
 from ..model.arrays import Array, floats, real_number, whole_number
+from ..model.deadline import Deadline
 from .solving import solve
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 _OPTIONS = ("disp", "presolve", "time_limit", "node_limit", "mip_rel_gap")
+_OWN_OPTIONS = ("method", "backend", "threads", "seed")  # passed on to `solve`
 _WIDEST_SWITCH = 1e6
 _OUTCOMES = {
     Status.OPTIMAL: (0, "Optimization terminated successfully."),
@@ -33,6 +34,7 @@ _OUTCOMES = {
     Status.INFEASIBLE: (2, "The problem is infeasible."),
     Status.UNBOUNDED: (3, "The problem is unbounded."),
     Status.MEMORY_LIMIT: (4, "Out of memory."),
+    Status.UNPROVED: (4, "The problem's numbers allow no proof; any x is feasible."),
 }
 
 
@@ -42,7 +44,8 @@ def milp(
 ) -> OptimizeResult:  # fmt: skip
     """Minimise `c @ x`, with the arguments, result and status codes of `scipy.optimize.milp`.
 
-    `mip_rel_gap` is 0 unless given, and `presolve` is accepted and has no effect.
+    `mip_rel_gap` is 0 unless given, and `presolve` is accepted and has no effect. `options`
+    may also hold the `method`, `backend`, `threads` and `seed` of `solve`.
     """
     if sparse.issparse(c):
         raise InputError("`c` must be a dense array.")
@@ -53,7 +56,7 @@ def milp(
         )
     kinds, (lower, upper) = _kinds(integrality, len(c)), _bounds(bounds, len(c))
     A, low, high = _rows(constraints, len(c))
-    cases = _Cases(*_limits(options or {}))
+    cases = _Cases(options or {})
     is_semi = kinds >= 2
     is_void = (lower > upper) | (lower == math.inf) | (upper == -math.inf)
     if (is_void & ~is_semi).any() or (low == math.inf).any() or (high == -math.inf).any():
@@ -73,9 +76,18 @@ def milp(
 class _Cases:
     """Solves a model in which some columns must be 0 or within a narrower range."""
 
-    def __init__(self, seconds: float, nodes: float, gap: float, shows: bool) -> None:
-        self._deadline, self._node_limit = time.perf_counter() + seconds, nodes
-        self._gap, self._callback = gap, _display() if shows else None
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        if unknown := set(options) - {*_OPTIONS, *_OWN_OPTIONS}:
+            message = f"Unrecognized options detected: {unknown}. These are ignored."
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        nodes, gap = options.get("node_limit"), options.get("mip_rel_gap")
+        self._deadline = Deadline(options.get("time_limit"))
+        self._node_limit = math.inf if nodes is None else whole_number("node_limit", nodes, 0)
+        self._options = {
+            "gap_limit": None if gap is None else real_number("mip_rel_gap", gap, 0),
+            "callback": _display() if options.get("disp") else None,
+            **{name: options[name] for name in _OWN_OPTIONS if name in options},
+        }
         self._x: Array | None = None
         self._objective = self._bound = math.inf
         self._nodes, self._status = 0, Status.OPTIMAL
@@ -89,9 +101,9 @@ class _Cases:
             if bound >= self._objective or self._status not in (Status.OPTIMAL, Status.GAP_LIMIT):
                 self._bound = min(self._bound, bound)
                 continue
-            seconds, nodes = self._deadline - time.perf_counter(), self._node_limit - self._nodes
+            nodes = self._node_limit - self._nodes
             found = solve(
-                case, time_limit=max(0, seconds), gap_limit=self._gap, callback=self._callback,
+                case, time_limit=self._deadline.seconds_left, **self._options,
                 node_limit=None if nodes == math.inf else max(0, int(nodes)),
             )  # fmt: skip
             if found.status == Status.INTERRUPTED:
@@ -214,21 +226,8 @@ def _rows(constraints: Any, n: int) -> tuple[Any, Array, Array]:
         return None, np.zeros(0), np.zeros(0)
     if any(row.A.shape[1] != n for row in rows):
         raise InputError("The shape of `A` must be (len(b_l), len(c)).")
-    A = sparse.vstack([sparse.csr_array(row.A) for row in rows])
+    A = rows[0].A if len(rows) == 1 else sparse.vstack([sparse.csr_array(row.A) for row in rows])
     return A, np.concatenate([row.lb for row in rows]), np.concatenate([row.ub for row in rows])
-
-
-def _limits(options: Mapping[str, Any]) -> tuple[float, float, float, bool]:
-    if unknown := set(options) - set(_OPTIONS):
-        message = f"Unrecognized options detected: {unknown}. These are ignored."
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
-    seconds, nodes, gap = map(options.get, ("time_limit", "node_limit", "mip_rel_gap"))
-    return (
-        math.inf if seconds is None else real_number("time_limit", seconds, 0),
-        math.inf if nodes is None else whole_number("node_limit", nodes, 0),
-        0.0 if gap is None else real_number("mip_rel_gap", gap, 0),
-        bool(options.get("disp")),
-    )
 
 
 def _display() -> Callable[[Progress], None]:

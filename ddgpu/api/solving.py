@@ -4,24 +4,31 @@ from __future__ import annotations
 
 import copy
 import math
+import os
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from typing import Any
+from typing import Any, TextIO
 
 from ..backends import Backend, choose_backend, thread_count
 from ..formulations.dynamic import DynamicProgram
 from ..formulations.replay import Replay
 from ..model import InputError, Model, Progress, Result, Status
-from ..model.arrays import one_of, real_number, vector, whole_number
+from ..model.arrays import one_of, real_number, whole_number
 from ..model.model import checked_model
 from ..portfolio import METHODS, Road
 from ..search.engine import Resources
 from ..search.run import Limits, Run
 from ..search.tactics import Tactics
+from .log import Log
+from .starts import starting_point
+
+# The solve that completes a partial start may take this many nodes and this share of the time.
+_COMPLETION_NODES, _COMPLETION_SHARE = 5000, 0.25
 
 
 def solve(
-    model: Model | DynamicProgram,
+    model: Model | DynamicProgram | str | os.PathLike[str],
     *,
     method: str = "auto",
     backend: str | Backend = "auto",
@@ -36,14 +43,17 @@ def solve(
     lagrangian: bool = True,
     cluster: Any = None,
     seed: int = 0,
+    log: bool | TextIO = False,
 ) -> Result:
-    """Solve a model or a dynamic program, to a proof or to a limit.
+    """Solve a model, a model file or a dynamic program, to a proof or to a limit.
 
     `time_limit` is in seconds, `gap_limit` is relative, and `memory_limit` is in bytes for the
-    whole process. `start` is a solution to begin with. `callback` gets a `Progress` at each
-    improvement and a few times a second, and stops the run by returning True. After a limit, Ctrl-C
-    or SIGTERM the result still holds the incumbent and a valid bound. Runs with the same `seed`
-    repeat, unless a limit ends them or several threads race.
+    whole process. `start` is a solution to begin with: an array, a solution file, or values by
+    name, of which a short solve chooses the missing ones. `callback` gets a `Progress` at each
+    improvement and a few times a second, and stops the run by returning True. `log` prints the
+    progress, on standard output or on a stream. After a limit, Ctrl-C or SIGTERM the result still
+    holds the incumbent and a valid bound. Runs with the same `seed` repeat, unless a limit ends
+    them or several threads race.
     """
     one_of("method", method, METHODS)
     limits = Limits(
@@ -54,6 +64,9 @@ def solve(
     )
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}")
+    if not isinstance(log, bool) and not hasattr(log, "write"):
+        raise InputError(f"log must be True, False or a text stream, not {log!r}")
+    model = model_or_file(model)
     engine = choose_backend(backend, threads)
     target: Any = (
         Replay(model, engine) if isinstance(model, DynamicProgram) else checked_model(model)
@@ -66,16 +79,23 @@ def solve(
     if constant:
         target = copy.copy(target)
         target.constant = 0.0
+    if shown := log and Log(sys.stdout if log is True else log):
+        shown.begin(model)
+        callback = _with_log(callback, shown)
     run = Run(target, limits, callback, constant=constant)
-    if start is not None:
-        x = vector("start", start, len(target.lower), finite=True)
-        if broken := target._violation(x):
-            raise InputError(f"start is no solution: it breaks {broken}")
-        run.offer(x)
+
+    def complete(part: Model) -> Result:
+        return solve(
+            part, method=method, backend=backend, threads=threads, seed=seed,
+            time_limit=_COMPLETION_SHARE * run.seconds_left, node_limit=_COMPLETION_NODES,
+            memory_limit=memory_limit, callback=lambda _: run.stopped is not None,
+        )  # fmt: skip
 
     tactics = Tactics(propagation=bool(propagation), lagrangian=bool(lagrangian))
     with ExitStack() as stack:
         stack.enter_context(run.catching_signals())
+        if start is not None and (x := starting_point(target, start, complete)) is not None:
+            run.offer(x)
         stepper = None
         if cluster is not None:
             from ..cluster import cluster_stepper
@@ -89,7 +109,31 @@ def solve(
     if callback:
         callback(run.progress())
     method, name, reason = road.choice()
-    return Result(**vars(run.progress()), status=status, method=method, backend=name, reason=reason)
+    result = Result(
+        **vars(run.progress()), status=status, method=method, backend=name, reason=reason,
+        _names=getattr(target, "_names", None),
+    )  # fmt: skip
+    if shown:
+        shown.end(result)
+    return result
+
+
+def model_or_file(model: Any) -> Any:
+    if not isinstance(model, str | os.PathLike):
+        return model
+    from ..io import read
+
+    return read(model)
+
+
+def _with_log(
+    callback: Callable[[Progress], object] | None, log: Log
+) -> Callable[[Progress], object]:
+    def both(now: Progress) -> object:
+        log.show(now)
+        return callback and callback(now)
+
+    return both
 
 
 def _status(run: Run) -> Status:

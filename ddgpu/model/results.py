@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 
 from .arrays import Array
 
@@ -49,6 +50,15 @@ class Result(Progress):
     method: str
     backend: str
     reason: str
+    _names: tuple[str, ...] | None = field(default=None, repr=False)
+
+    @cached_property
+    def values(self) -> dict[str, float] | None:
+        """Every variable's value by its name, or None without a solution."""
+        if self.x is None:
+            return None
+        names = self._names or (f"x{j}" for j in range(len(self.x)))
+        return dict(zip(names, self.x.tolist(), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
