@@ -1,7 +1,8 @@
 """Integer programming with batched decision diagrams, on a GPU or a CPU.
 
-The names below are the public interface, with the modules `ddgpu.scip`, `ddgpu.cuts` and
-`ddgpu.presolve`. Each is imported when it is first used, so that the command starts quickly.
+The names below are the public interface, with the modules `ddgpu.scip`, `ddgpu.cuts`,
+`ddgpu.presolve` and those of `ddgpu.adapters`. Each is imported when it is first used, so that the
+command starts quickly.
 """
 
 from importlib import import_module
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from . import cuts, presolve, scip
     from .api.bounding import bound_batch
     from .api.graphs import maximum_clique, maximum_independent_set, minimum_vertex_cover
+    from .api.infeasibility import conflicting_rows
     from .api.milp import milp
     from .api.solving import solve
     from .cuts import Cut, target_cut
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
         Status,
         UnsupportedError,
     )
+    from .model.deadline import LimitError
     from .presolve import strengthen
 
 __all__ = [
@@ -44,6 +47,7 @@ __all__ = [
     "Diagram",
     "DynamicProgram",
     "InputError",
+    "LimitError",
     "MemoryLimitError",
     "Model",
     "Progress",
@@ -54,6 +58,7 @@ __all__ = [
     "__version__",
     "bound_batch",
     "build_diagram",
+    "conflicting_rows",
     "cuts",
     "inequality_diagram",
     "maximum_clique",
@@ -74,6 +79,7 @@ __all__ = [
 _HOMES = {  # what is not here is in `model`
     "api.bounding": ["bound_batch"],
     "api.graphs": ["maximum_clique", "maximum_independent_set", "minimum_vertex_cover"],
+    "api.infeasibility": ["conflicting_rows"],
     "api.milp": ["milp"],
     "api.solving": ["solve"],
     "cuts": ["Cut", "target_cut"],
@@ -82,6 +88,7 @@ _HOMES = {  # what is not here is in `model`
     "formulations.build": ["build_diagram"],
     "formulations.dynamic": ["DynamicProgram"],
     "io": ["read", "read_solution", "write", "write_solution"],
+    "model.deadline": ["LimitError"],
     "presolve": ["strengthen"],
 }
 
