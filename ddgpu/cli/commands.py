@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import time
 from argparse import Namespace
 from dataclasses import asdict
@@ -10,85 +9,15 @@ from dataclasses import asdict
 import numpy as np
 
 from .. import io
-from ..model import InputError, Model, Progress, Status
 from . import INTERRUPTED
-from .display import ProgressLine, listed, non_zeros, number, percent, print_fields, print_json
-
-
-def _read(options: Namespace, output: str | None = None) -> Model:
-    """Check that the output can be written before any work goes into it."""
-    if output == "-":
-        raise InputError("standard output is taken by the report: name a file to write")
-    if output is not None:
-        io.check_writable(output)
-    return io.read(options.file, problem=options.problem, format=options.format)
+from .display import listed, non_zeros, number, print_fields, print_json
+from .files import read_model
 
 
 def solve(options: Namespace) -> int:
-    from ..api.solving import solve
+    from .solving import solve
 
-    model = _read(options, options.solution)
-    start = None if options.start is None else io.read_solution(model, options.start)
-    line, saved = ProgressLine(), None
-
-    def watch(progress: Progress) -> None:
-        nonlocal saved
-        if options.solution and progress.objective != saved:
-            saved = progress.objective
-            try:
-                io.write_solution(model, progress.x, options.solution)
-            except InputError as error:  # the run, and the answer on the screen, are worth more
-                print(f"warning: {error}", file=sys.stderr)
-        if not options.quiet:
-            line.show(progress)
-
-    names = (
-        "method",
-        "backend",
-        "threads",
-        "time_limit",
-        "node_limit",
-        "gap_limit",
-        "memory_limit",
-        "cluster",
-    )
-    try:
-        result = solve(
-            model, **{name: getattr(options, name) for name in names}, start=start, callback=watch,
-            propagation=not options.no_propagation, lagrangian=not options.no_lagrangian,
-        )  # fmt: skip
-    finally:
-        line.close()
-    solution = non_zeros(model, result.x)
-    if options.json:
-        keys = (
-            "status",
-            "objective",
-            "bound",
-            "gap",
-            "nodes",
-            "seconds",
-            "method",
-            "backend",
-            "reason",
-        )
-        print_json({**{key: getattr(result, key) for key in keys}, "solution": solution})
-    else:
-        terms = (
-            name if value == 1 else f"{name} = {number(value)}"
-            for name, value in (solution or {}).items()
-        )
-        print_fields({
-            "status": result.status,
-            "objective": number(result.objective),
-            "bound": number(result.bound),
-            "gap": None if solution is None else percent(result.gap),
-            "non-zeros": None if solution is None else listed(terms) or "none",
-            "nodes": f"{result.nodes:,}",
-            "seconds": f"{result.seconds:.3f}",
-            "method": f"{result.method} on {result.backend}: {result.reason}",
-        })  # fmt: skip
-    return INTERRUPTED if result.status == Status.INTERRUPTED else 0
+    return solve(options)
 
 
 def bound(options: Namespace) -> int:
@@ -100,7 +29,7 @@ def bound(options: Namespace) -> int:
     chosen = BoundOptions(
         options.width, substructure, options.order, not options.no_propagation, lagrangian
     )
-    model = _read(options)
+    model = read_model(options)
     found = survey(model, chosen, options.backend)
     generic = np.flatnonzero(~found.captured & ~found.implied)
     generic_names = [model.row_names[i] for i in generic]
@@ -146,7 +75,7 @@ def cuts(options: Namespace) -> int:
     def show(count: int, value: float) -> None:
         print(f"{count:4d} cuts  LP bound {value:.10g}", flush=True)
 
-    model, started = _read(options, options.output), time.perf_counter()
+    model, started = read_model(options, options.output), time.perf_counter()
     chosen = {
         name: getattr(options, name)
         for name in ("width", "rounds", "backend", "order", "time_limit")
@@ -165,7 +94,7 @@ def cuts(options: Namespace) -> int:
 def presolve(options: Namespace) -> int:
     from ..presolve import presolve
 
-    model, report = presolve(_read(options, options.output), backend=options.backend)
+    model, report = presolve(read_model(options, options.output), backend=options.backend)
     io.write(model, options.output)
     if options.json:
         print_json(asdict(report))
@@ -181,7 +110,7 @@ def draw(options: Namespace) -> int:
     chosen = {
         name: getattr(options, name) for name in ("width", "kind", "order", "long_arcs", "backend")
     }
-    diagram = build_diagram(_read(options, output), **chosen)
+    diagram = build_diagram(read_model(options, output), **chosen)
     diagram = diagram.reduce() if options.reduce else diagram
     if output:
         diagram.draw(output)

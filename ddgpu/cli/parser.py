@@ -10,6 +10,8 @@ from .._version import __version__
 from ..io import FORMATS
 from ..model import PROBLEMS
 
+_METHODS = ("auto", "dd", "hybrid", "scip", "highs")
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -51,16 +53,27 @@ def make_parser() -> argparse.ArgumentParser:
         return sub
 
     solve = command("solve", "find a best solution and prove it")
-    solve.add_argument("--method", default="auto", choices=("auto", "dd", "hybrid", "scip"))
+    solve.add_argument("--method", default="auto", choices=_METHODS)
+    solve.add_argument("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
     solve.add_argument("--threads", type=int, metavar="N", help="default: all cores")
-    solve.add_argument("--time-limit", type=float, metavar="S", help="seconds, after reading")
+    solve.add_argument("--time-limit", type=float, metavar="S", help="seconds, with reading")
     solve.add_argument("--node-limit", type=int, metavar="N")
     solve.add_argument("--gap-limit", type=float, metavar="G", help="relative: 0.01 is 1%%")
     solve.add_argument("--memory-limit", type=size, metavar="SIZE", help="such as 512M or 2G")
     solve.add_argument("--solution", metavar="OUT", help="rewritten at each improvement")
-    solve.add_argument("--start", metavar="FILE", help="a solution to begin with")
+    solve.add_argument("--start", metavar="FILE", help="a solution, or a part, to begin with")
     solve.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler, or local:N")
     solve.add_argument("--quiet", action="store_true", help="show no progress")
+    solve.add_argument(
+        "--conflict", action="store_true", help="if infeasible, name rows that cannot all hold"
+    )
+    solve.add_argument("--all", action="store_true", help="count and list all best solutions")
+    solve.add_argument(
+        "--within", type=float, metavar="D", help="with --all: also those this near the optimum"
+    )
+    solve.add_argument(
+        "--max-solutions", type=int, metavar="N", help="with --all: how many to list; default: 100"
+    )
 
     bound = command("bound", "show the root bound of a diagram beside the LP's")
     bound.add_argument("--width", type=int, default=1000, metavar="W", help="default: %(default)s")

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 
 import ddgpu
 from ddgpu.cli import main
+from ddgpu.cli.guards import SolutionSaver
 from tests.support import optimum
 
 ROOT = Path(__file__).parents[2]
@@ -140,3 +142,55 @@ def test_a_stopped_run_keeps_its_answer_and_can_be_resumed(capsys, tmp_path, num
         answer = json.loads(out)
         assert (process.returncode, answer["status"]) == (130, "interrupted")
         assert answer["bound"] > answer["objective"] == resumed["objective"]
+
+
+def test_a_method_and_a_seed_reach_the_solver(capsys):
+    answer = json.loads(
+        run(capsys, "solve", EXAMPLE, "--json", "--method", "highs", "--seed", 4)[1]
+    )
+    assert (answer["method"], answer["objective"]) == ("highs", optimum(ddgpu.read(EXAMPLE)))
+    assert "seed" in run(capsys, "solve", EXAMPLE, "--seed", -1)[2]
+
+
+def test_an_infeasible_model_names_its_conflict(capsys, tmp_path):
+    path = tmp_path / "model.lp"
+    path.write_text("Min\n x\nst\n a: x + y >= 2\n b: y + z <= 2\n c: x <= 0\nBin\n x y z\nEnd\n")
+    assert "--conflict" in run(capsys, "solve", path)[1]
+    assert "conflict    a, c\n" in run(capsys, "solve", path, "--conflict")[1]
+    assert json.loads(run(capsys, "solve", path, "--conflict", "--json")[1])["conflict"] == [
+        "a",
+        "c",
+    ]
+
+
+@pytest.mark.parametrize("status", ["interrupted", "time_limit", "memory_limit"])
+def test_a_run_can_be_stopped_while_it_reads(capsys, monkeypatch, status):
+    def endless_reading(*_, **__):
+        if status == "interrupted":
+            signal.raise_signal(signal.SIGTERM)
+        time.sleep(60)
+
+    monkeypatch.setattr("ddgpu.io.read", endless_reading)
+    monkeypatch.setattr("ddgpu.cli.guards._LEAST_READING_SECONDS", 0)
+    flags = {"time_limit": ["--time-limit", 0.01], "memory_limit": ["--memory-limit", "1M"]}
+    code, out, _ = run(capsys, "solve", EXAMPLE, "--json", *flags.get(status, []))
+    assert (code, json.loads(out)["status"]) == (130 * (status == "interrupted"), status)
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_improvements_do_not_wait_for_the_disk_and_the_last_is_saved(monkeypatch):
+    is_writing, disk_is_free, written = threading.Event(), threading.Event(), []
+
+    def slow_write(model, x, path):
+        is_writing.set()
+        disk_is_free.wait(60)
+        written.append(x)
+
+    monkeypatch.setattr("ddgpu.io.write_solution", slow_write)
+    saver = SolutionSaver(None, "best.sol")
+    for k in range(1000):
+        saver.offer(ddgpu.Progress(k, 1000, [k], 0, 0.0))
+        is_writing.wait(60)
+    disk_is_free.set()
+    saver.close()
+    assert written == [[0], [999]]
