@@ -10,8 +10,8 @@ LEVELS = [
     "bounds cuts presolve",
     "structure",
     "search",
-    "engines portfolio scip cluster",
-    "io api cli doctor __init__ __main__",
+    "engines portfolio enumeration scip cluster",
+    "io api adapters cli doctor __init__ __main__",
 ]
 LEVEL = {part: k for k, parts in enumerate(LEVELS) for part in parts.split()}
 
