@@ -13,6 +13,7 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import cuts, presolve, scip
     from .api.bounding import bound_batch
+    from .api.enumeration import near_optimal
     from .api.graphs import maximum_clique, maximum_independent_set, minimum_vertex_cover
     from .api.infeasibility import conflicting_rows
     from .api.milp import milp
@@ -65,6 +66,7 @@ __all__ = [
     "maximum_independent_set",
     "milp",
     "minimum_vertex_cover",
+    "near_optimal",
     "presolve",
     "read",
     "read_solution",
@@ -78,6 +80,7 @@ __all__ = [
 
 _HOMES = {  # what is not here is in `model`
     "api.bounding": ["bound_batch"],
+    "api.enumeration": ["near_optimal"],
     "api.graphs": ["maximum_clique", "maximum_independent_set", "minimum_vertex_cover"],
     "api.infeasibility": ["conflicting_rows"],
     "api.milp": ["milp"],

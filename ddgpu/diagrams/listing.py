@@ -96,14 +96,16 @@ def _walks(graph: Graph, size: int, choose: Callable[[Array, Array], Array]) -> 
     return x
 
 
-def of_points(backend: Backend, domains: Domains, points: sparse.csr_array) -> Graph:
+def of_points(backend: Backend, domains: Domains, batches: list[sparse.csr_array]) -> Graph:
     """The tree, with long arcs and in the given order, of points that may repeat.
 
     A *prefix* is the first few non-zeros of some point. It has a node for each variable at which
     one of its points goes on, and 0-arcs join those in a chain that ends at the terminal if the
-    prefix is a point itself. `points` has sorted columns.
+    prefix is a point itself. Batches have sorted columns.
     """
-    n, lengths = len(domains), np.diff(points.indptr)
+    n = len(domains)
+    points = sparse.vstack([sparse.csr_array((0, n), dtype=np.int64), *batches], format="csr")
+    lengths = np.diff(points.indptr)
     item = domains.item(points.indices, points.data)
     prefix, made = np.zeros(len(lengths), np.int64), 1
     keys = [np.zeros(0, np.int64)]  # of the prefixes from 1 on: the parent, and the last item

@@ -1,0 +1,136 @@
+"""The good solutions within a box, as exact layers that priced bounds keep narrow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ..backends import Backend
+from ..bounds.linear import solve_lp
+from ..diagrams import refinement
+from ..diagrams.compiler import Recipe, compile_batch
+from ..diagrams.graph import Graph, assemble
+from ..diagrams.linking import as_graph
+from ..diagrams.weights import at_least
+from ..formulations.build import _Meter
+from ..formulations.orders import narrow_order
+from ..formulations.program import Program, tightened_bounds
+from ..formulations.rows import OpenRows
+from ..formulations.slots import Slots
+from ..model import MemoryLimitError, tolerances
+from ..model.arrays import Array, reduce_segments
+from .margin import Margin
+from .thresholds import THRESHOLDS
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The program on domains that reduced costs have narrowed, and the prices that did it."""
+
+    program: Program
+    prices: Array  # [row]
+    costs: Array  # [variable], reduced
+
+
+def narrowed(margin: Margin, low: Array, high: Array, seconds: float) -> Box | None:
+    """A box with the same good solutions, or None if it is seen to have none.
+
+    Any prices give a valid bound, so nothing rests on the LP's accuracy.
+    """
+    low, high = tightened_bounds(margin.inner, low.astype(float), high.astype(float))
+    if (low > high).any():
+        return None
+    program = margin.program.within(low.astype(np.int64), high.astype(np.int64))
+    prices, A = _prices(program, seconds), program.A.astype(np.float64)
+    costs, reach = program.weights - prices @ A, np.maximum(np.abs(low), np.abs(high))
+    size = prices @ np.abs(program.rhs) + (np.abs(program.weights) + prices @ abs(A)) @ reach
+    room = prices @ program.rhs + np.maximum(costs * low, costs * high).sum() - margin.floor
+    room += tolerances.ROUNDING * (sum(A.shape) + 4) * (size + abs(margin.floor))
+    if room < 0:
+        return None
+    steps = np.floor(np.divide(room, np.abs(costs), out=high - low, where=costs != 0))
+    low, high = tightened_bounds(
+        margin.inner,
+        np.where(costs > 0, np.maximum(low, high - steps), low),
+        np.where(costs < 0, np.minimum(high, low + steps), high),
+    )
+    if (low > high).any():
+        return None
+    low, high = low.astype(np.int64), high.astype(np.int64)
+    if (program.rooms(low, high) < 0).any():
+        return None
+    # `within` keeps the origins of the rows that stay, so they can say which those are.
+    rest = replace(program, origin=np.arange(len(prices))).within(low, high)
+    return Box(rest, prices[rest.origin], costs)
+
+
+def _prices(program: Program, seconds: float) -> Array:
+    program = program.free()[1]
+    A, low, high = program.A.astype(np.float64), program.domains.low, program.domains.high
+    if not (A.nnz and program.weights.any()):
+        return np.zeros(len(program.rhs))
+    size = reduce_segments(np.maximum, np.abs(A.data), A.indptr, 1.0)
+    scaled, none = sparse.diags_array(1 / size) @ A, np.full(len(size), -math.inf)
+    lp = solve_lp(program.weights, scaled, none, program.rhs / size, low, high, seconds)
+    return lp.duals.clip(min=0) / size
+
+
+class _Overrun(Exception):
+    pass
+
+
+def layered(
+    margin: Margin, box: Box, backend: Backend, budget: float, memory_limit: float | None,
+    watch: Callable[[], None],
+) -> Graph | None:  # fmt: skip
+    """The good solutions in the box, or None if that takes more work or memory. `watch` may raise.
+
+    The fixed variables come first in its order.
+    """
+    columns, free = box.program.free()
+    x = box.program.domains.low.copy()
+    x[columns] = 0
+    # With few, dense rows no order is narrow by itself, and the clearest decisions go first.
+    is_dense = 2 * free.A.nnz > math.prod(free.A.shape)
+    order = np.argsort(-np.abs(box.costs[columns])) if is_dense else narrow_order(free.A)
+    prices = np.outer(THRESHOLDS.price_factors, box.prices)
+    cutoff = np.array([margin.cutoff - math.fsum(margin.weights * x)])
+    with backend.active(), suppress(_Overrun, MemoryLimitError):
+        rows = OpenRows(backend, Slots(free, order))
+        batch = rows(free.domains.low[None], free.domains.high[None], prices)
+        meter, left = _Meter(batch, memory_limit), budget
+
+        def count(nodes: int) -> None:
+            nonlocal left
+            watch()
+            meter(nodes)
+            left -= nodes * THRESHOLDS.node_work * (1 + batch.words / 4)
+            if left < 0:
+                raise _Overrun
+
+        recipe = Recipe(keeps_arcs=True)
+        graph = as_graph(compile_batch(batch, recipe, backend.put(cutoff), watch=count), False)
+        graph = _with_fixed(graph, margin, columns, x)
+        # A node's bound is that of its best path, so worse paths through it are still there.
+        row = at_least("the objective", margin.weights, margin.floor, 1, margin.domains)
+        if budget < math.inf:  # a node of the product takes about as many bytes as work
+            memory_limit = min(budget, memory_limit or budget)
+        return refinement.split(refinement.filtered(graph, row), row, None, memory_limit)
+    return None
+
+
+def _with_fixed(graph: Graph, margin: Margin, columns: Array, x: Array) -> Graph:
+    """The graph of some `columns`, below a chain that sets the others as in `x`."""
+    fixed = np.setdiff1d(np.arange(len(x)), columns)
+    chain = np.arange(len(fixed) if graph.nodes else 0)
+    layer = np.append(chain, graph.layer + len(fixed))
+    return assemble(
+        graph.backend, margin.domains, np.append(fixed, columns[graph.order]), layer,
+        np.zeros(len(layer), bool), np.append(chain, graph.tail + len(fixed)),
+        np.append(chain + 1, graph.head + len(fixed)), np.append(x[fixed[chain]], graph.value),
+    )  # fmt: skip

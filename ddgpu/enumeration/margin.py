@@ -1,0 +1,105 @@
+"""Which solutions are good enough, and a box that holds them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..diagrams.domains import Domains
+from ..formulations.program import Program, Scale, require_integers, tightened_bounds, whole_program
+from ..model import GraphModel, Model, SolverError, tolerances
+from ..model.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """The solutions of `model` with `weights @ x >= floor`. All lie in the domains."""
+
+    model: Model
+    domains: Domains
+    weights: Array
+    scale: Scale
+    floor: float
+    best: Array  # an optimal solution
+
+    @classmethod
+    def of(cls, model: Model, best: Array, within: float) -> Margin:
+        """Refuses a model with variables that a diagram cannot hold."""
+        lower, upper = model.lower, model.upper
+        if not isinstance(model, GraphModel):
+            lower, upper = tightened_bounds(model)
+            if within < math.inf and (upper - lower).max(initial=0) > 1:
+                lower, upper = _bounded_by_objective(model, best, within, lower, upper)
+        require_integers(model, lower, upper)
+        weights, scale = Scale.of(model, np.maximum(np.abs(lower), np.abs(upper)))
+        loss = within / abs(scale.unit) * (1 + tolerances.ROUNDING)
+        floor = math.fsum(weights * best) - (np.floor(loss) if scale.whole else loss + scale.tie)
+        worst = math.fsum(np.minimum(weights * lower, weights * upper))
+        domains = Domains(lower.astype(np.int64), upper.astype(np.int64))
+        return cls(model, domains, weights, scale, max(float(floor), worst - scale.tie), best)
+
+    @property
+    def cutoff(self) -> float:
+        """A value that each good solution beats clearly, even for a solver with tolerances."""
+        if self.scale.whole:
+            return self.floor - (0.5 if abs(self.floor) < 2.0**51 else 1.0)
+        return self.floor - 2 * self.scale.tie - 1e-7 * float(np.abs(self.weights).max())
+
+    @cached_property
+    def inner(self) -> Model:
+        """The model on the domains, as the maximisation of `weights @ x`."""
+        low, high = self.domains.low, self.domains.high
+        return self.model._replace(
+            c=self.weights, maximize=True, constant=0.0, lower=low, upper=high, integer=True
+        )
+
+    @cached_property
+    def program(self) -> Program:
+        rows = whole_program(self.inner)[0]
+        return Program(self.weights, rows.A, rows.rhs, rows.domains, rows.origin)
+
+    def good_ones(self, batch: Array) -> sparse.csr_array:
+        """Those of some solutions that reach the floor, checked against the model."""
+        model, batch = self.model, batch[batch @ self.weights >= self.floor]
+        if isinstance(model, GraphModel):
+            inside = sparse.csr_array(batch == (1 if model.maximize else 0), dtype=np.int64)
+            sizes, edges = inside.sum(axis=1), ((inside @ model.adjacency) * inside).sum(axis=1)
+            is_suspect = edges != (sizes * (sizes - 1) if model.problem == "clique" else 0)
+        else:
+            is_suspect = np.zeros(len(batch), bool)
+            step = max(1, 2**22 // max(1, model.A.shape[0]))  # bounds the size of the product
+            for k in range(0, len(batch), step):
+                activity = (model.A @ batch[k : k + step].T).T
+                is_outside = (activity < model.row_lower) | (activity > model.row_upper)
+                is_suspect[k : k + step] = is_outside.any(axis=1)
+        is_suspect |= ((batch < model.lower) | (batch > model.upper)).any(axis=1)
+        for x in batch[is_suspect]:
+            if broken := model._violation(x.astype(np.float64)):
+                raise SolverError(f"a solution failed its check: it breaks {broken}")
+        return sparse.csr_array(batch, dtype=np.int64)
+
+
+def _bounded_by_objective(
+    model: Model, best: Array, within: float, lower: Array, upper: Array
+) -> tuple[Array, Array]:
+    """Bounds from the margin as one more row. Binary variables keep both their values."""
+    c = model.c if model.maximize else -model.c
+    floor = math.fsum(c * best) - within
+    floor -= tolerances.ROW * (float(np.abs(c) @ np.abs(best)) + within)
+    low, high = tightened_bounds(with_row(model, c, floor), lower, upper)
+    is_wide = upper - lower > 1
+    return np.where(is_wide, low, lower), np.where(is_wide, high, upper)
+
+
+def with_row(model: Model, a: Array, least: float, **changes: Array) -> Model:
+    """The model with the row `a @ x >= least`."""
+    return model._replace(
+        A=sparse.vstack([model.A, sparse.csr_array(a[None])], format="csr"),
+        row_lower=np.append(model.row_lower, least),
+        row_upper=np.append(model.row_upper, math.inf),
+        **changes,
+    )
