@@ -84,17 +84,29 @@ class Coordinator:
             yield MILLISECOND
         waiting.add(stack)
         del stack, tree.stack[:]
-        tree.lent = lambda: waiting.shallowest() + [t.load.blocks[0] for t in self._tasks.values()]
-        while waiting or self._tasks:
-            before = tree.work
-            self._hand_out()
-            self._tell()
-            self._seek()
-            for report in self._job.receive():
-                self._take(report)
-            tree.elsewhere = max([waiting.bound(), *(f.load.bound for f in self._tasks.values())])
-            yield tree.work - before + MILLISECOND
-        tree.lent = list
+        tree.lent = lambda: waiting.shallowest() + [load.blocks[0] for load in self._loads()]
+        try:
+            while waiting or self._tasks:
+                before = tree.work
+                self._hand_out()
+                self._tell()
+                self._seek()
+                for report in self._job.receive():
+                    self._take(report)
+                tree.elsewhere = max([waiting.bound(), *(load.bound for load in self._loads())])
+                yield tree.work - before + MILLISECOND
+        except GeneratorExit:
+            if not (self._run.stopped or self._run.is_settled):  # another tree gets the cluster
+                blocks = waiting.blocks() + [b for load in self._loads() for b in load.blocks]
+                with backend.active():
+                    tree.stack[:] = [block.moved(None, backend) for block in blocks]
+                tree.elsewhere = -math.inf
+            raise
+        finally:
+            tree.lent = list
+
+    def _loads(self) -> list[Load]:
+        return [task.load for task in self._tasks.values()]
 
     def _hand_out(self) -> None:
         """Give each slot a task to run and one to start on next."""

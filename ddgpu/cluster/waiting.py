@@ -53,6 +53,11 @@ class WaitingBlocks:
     def shallowest(self) -> list[Block]:
         return [shared.block for shared in self._shared] + [tail.blocks[0] for tail in self._tails]
 
+    def blocks(self) -> list[Block]:
+        return [shared.block for shared in self._shared] + [
+            b for t in self._tails for b in t.blocks
+        ]
+
     def add(self, stack: list[Block]) -> None:
         if stack:
             self._shared.append(Shared(stack[0], stack[0].bound()))

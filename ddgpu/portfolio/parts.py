@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
 
 from ..model import Model, Status, tolerances
 from ..model.arrays import Array
@@ -15,6 +17,35 @@ from ..presolve.simplification import Simplified
 from ..search.run import Run
 
 _EXACT_WHOLE = 2.0**53
+
+
+class _Names:
+    """A part's names, looked up only when a message needs one."""
+
+    def __init__(self, count: int, name: Callable[[int], str]) -> None:
+        self._count, self._name = count, name
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: int) -> str:
+        return self._name(range(self._count)[index])
+
+
+def named_parts(model: Model, simplified: Simplified) -> tuple[Model, ...]:
+    """The parts, whose columns and rows get the names that the user knows them by."""
+
+    def column(part: int, index: int) -> str:
+        return model.names[simplified.columns[part][index]]
+
+    def row(part: int, index: int) -> str:
+        return model.row_names[simplified.original_row(part, index) or 0]
+
+    for number, part in enumerate(simplified.parts if simplified.log else ()):
+        part._names = cast(Any, _Names(len(part.c), partial(column, number)))
+        if simplified.rows[number] is not None:
+            part._row_names = cast(Any, _Names(part.A.shape[0], partial(row, number)))
+    return simplified.parts
 
 
 class PartRun(Run):
@@ -57,7 +88,7 @@ class PartRun(Run):
 class Parts:
     def __init__(self, whole: Run, simplified: Simplified) -> None:
         self.whole, self._simplified = whole, simplified
-        self.runs = [PartRun(part, self) for part in simplified.parts]
+        self.runs = [PartRun(part, self) for part in named_parts(whole.model, simplified)]
         self.is_refuted = simplified.is_infeasible and whole.x is not None
         self._lifted: list[Array] | None = None  # the parts' solutions that went up last
         self._known: Array | None = None  # the whole's solution that the parts have heard of

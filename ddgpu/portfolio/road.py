@@ -80,7 +80,7 @@ class Road(Engine):
         self._portfolios = portfolios
         while going := [p for p in portfolios if not (p.is_finished or p.run.is_settled)]:
             portfolio = min(going, key=lambda portfolio: portfolio.spent)
-            portfolio.may_detach, before = len(going) == 1, portfolio.spent
+            portfolio.may_detach, before = portfolio is going[0], portfolio.spent
             portfolio.advance(THRESHOLDS.least_turn)
             if portfolio.run.is_settled:
                 portfolio.close()

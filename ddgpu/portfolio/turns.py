@@ -81,6 +81,8 @@ class Portfolio(Engine):
         urgency = total / SECOND / max(self.run.limits.seconds, 1e-9)
         leader = self._leader if self._leader in waiting else None
         self._shares = dict(zip(waiting, shares(waiting, leader, urgency), strict=True))
+        if self.resources.cluster:
+            self._spread(waiting)
         active = [entry for entry in waiting if self._shares[entry]]
         clock = min((e.debt for e in active if e.engine), default=0.0)
         for entry in waiting:
@@ -91,7 +93,8 @@ class Portfolio(Engine):
     def _detach(self, ready: list[Entry], total: float) -> None:
         """General solvers get all cores but one, unless a diagram search can use them better."""
         spare = (self.resources.threads - 1) * self.may_detach
-        spare *= not is_search_ahead(ready, self._leader, total)
+        if total < THRESHOLDS.first_estimate or is_search_ahead(ready, self._leader, total):
+            spare = 0
         for entry in ready:
             if entry.plan.role == Role.GENERAL and len(ready) > 1:
                 if entry.is_detached != (is_wanted := entry.rank < spare):
@@ -99,9 +102,18 @@ class Portfolio(Engine):
                 if entry.is_detached:
                     self._advance(entry, 0.0)
 
+    def _spread(self, entries: list[Entry]) -> None:
+        """The cluster goes to the search that one machine would give the most turns."""
+        searches = [entry for entry in entries if entry.plan.role == Role.DIAGRAMS and entry.engine]
+        first = max(searches, key=lambda e: (e is self._leader, self._shares[e]), default=None)
+        for entry in searches:
+            self._engine(entry).spread(self.may_detach and entry is first)
+
     def _engine(self, entry: Entry) -> Engine:
         assert entry.plan.start
-        entry.engine = entry.engine or entry.plan.start(entry.run, self.resources)
+        if entry.engine is None:
+            entry.engine = entry.plan.start(entry.run, self.resources)
+            entry.engine.spread(False)
         return entry.engine
 
     def _take_turn(self, entry: Entry, total: float) -> float:

@@ -115,6 +115,9 @@ class Engine(ABC):
         detached. `advance` then only waits a moment for news, and with 0 it does not even wait."""
         return False
 
+    def spread(self, is_wanted: bool) -> None:  # noqa: B027
+        """Use the cluster, or give it back. A portfolio lets one engine have it at a time."""
+
     def close(self) -> None:
         """Give back threads, tasks and memory."""
         if close := getattr(self._steps, "close", None):

@@ -25,6 +25,18 @@ class TreeEngine(Engine):
         super().__init__(run, resources)
         self.tactics = resources.tactics
         self._current: tuple[Tree, Reporter] | None = None
+        self._stepper: Steps | None = None
+        self._may_spread = True
+
+    def spread(self, is_wanted: bool) -> None:
+        if is_wanted != self._may_spread:
+            self._may_spread = is_wanted
+            self._close_stepper()
+
+    def _close_stepper(self) -> None:
+        if self._stepper:
+            self._stepper.close()  # type: ignore[attr-defined]
+        self._stepper = None
 
     def new_tree(self, brancher: Brancher, reporter: Reporter) -> Tree:
         with self.backend.active():
@@ -37,12 +49,13 @@ class TreeEngine(Engine):
         """
         self._current = tree, reporter
         counted, offered, is_open = tree.nodes, None, nodes == math.inf
-        steps = ((is_open and self.resources.cluster) or step_here)(tree)
+        cluster = self.resources.cluster if is_open else None
         next_look = _WORK_BEFORE_GPU if is_open else math.inf
         try:
             while True:
                 tree.raise_best(reporter.to_beat())
-                work = next(steps, None) if tree.nodes < nodes else None
+                self._stepper = self._stepper or ((self._may_spread and cluster) or step_here)(tree)
+                work = next(self._stepper, None) if tree.nodes < nodes else None
                 self.run.nodes += tree.nodes - counted
                 counted = tree.nodes
                 if tree.x is not None and tree.x is not offered:
@@ -54,7 +67,7 @@ class TreeEngine(Engine):
                     self._move_if_faster(tree)
                 yield work
         finally:
-            steps.close()  # type: ignore[attr-defined]
+            self._close_stepper()
         self.report_bound()
         self._current = None
 

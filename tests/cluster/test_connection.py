@@ -71,7 +71,7 @@ def test_a_worker_with_the_wrong_ddgpu_is_an_error_late_or_early(tmp_path, eager
 def test_auto_takes_a_gpu_that_was_given_to_the_worker(monkeypatch, devices, may_own_gpu, tries):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", devices)
     monkeypatch.setattr("ddgpu.backends.choice.find_spec", lambda name: True)
-    monkeypatch.setattr("ddgpu.backends.cuda.CudaBackend", lambda device: "the GPU")
+    monkeypatch.setattr("ddgpu.backends.cuda.CudaBackend", lambda *_: "the GPU")
     assert (BackendChoice("auto", 1, may_own_gpu).backend() == "the GPU") == tries
 
 

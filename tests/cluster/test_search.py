@@ -6,12 +6,14 @@ import pytest
 
 import ddgpu
 from ddgpu.cluster import cluster_stepper
+from ddgpu.engines import packing
 from ddgpu.io.generate import erdos_renyi
 from ddgpu.model import GraphModel, Model
 from ddgpu.portfolio import Road
 from ddgpu.search.engine import MILLISECOND, Resources
 from ddgpu.search.run import Limits, Run
 from ddgpu.search.tactics import Tactics
+from ddgpu.structure import analyse
 from tests.support import random_graph
 
 from .support import Faulty, Knapsack, Pool
@@ -62,6 +64,23 @@ def test_workers_solve_a_dynamic_program_of_the_user(pool, eager, tasks):
     result = ddgpu.solve(program, cluster=pool.address)
     assert (result.status, result.objective) == ("optimal", program.optimum())
     assert tasks()
+
+
+def test_a_tree_that_must_give_the_cluster_back_loses_nothing(pool, eager, tasks):
+    model, tactics = weighted_graph(4, 140), Tactics(heuristics=False)
+    optimum, run = ddgpu.solve(model, method="dd", threads=1).objective, Run(model)
+    with cluster_stepper(pool.client, run, "auto", None) as stepper:
+        plan = packing.plans(analyse(model), tactics)[0]
+        engine, returns = plan.start(run, Resources("auto", 1, tactics, cluster=stepper)), 0
+        while not run.is_closed:
+            engine.advance(1.0)
+            if returns < min(len(tasks()), 3):
+                returns += 1
+                engine.spread(False)
+                engine.spread(True)
+            engine.report_bound()
+            assert run.bound >= optimum
+    assert (run.objective, returns > 0) == (optimum, True)
 
 
 def test_components_take_turns_on_the_cluster(pool, eager, tasks):
