@@ -26,6 +26,7 @@ class Portfolio(Engine):
         self._offers, self._ask_at = offers, 0.0
         self.may_detach = True  # whether the cores are its own
         self._leader: Entry | None = None
+        self._spreading: Entry | None = None
         self._shares: dict[Entry, float] = {}
 
     def steps(self) -> Steps:
@@ -104,16 +105,18 @@ class Portfolio(Engine):
 
     def _spread(self, entries: list[Entry]) -> None:
         """The cluster goes to the search that one machine would give the most turns."""
-        searches = [entry for entry in entries if entry.plan.role == Role.DIAGRAMS and entry.engine]
+        searches = [entry for entry in entries if entry.plan.role == Role.DIAGRAMS]
         first = max(searches, key=lambda e: (e is self._leader, self._shares[e]), default=None)
+        self._spreading = first if self.may_detach else None
         for entry in searches:
-            self._engine(entry).spread(self.may_detach and entry is first)
+            if entry.engine:
+                entry.engine.spread(entry is self._spreading)
 
     def _engine(self, entry: Entry) -> Engine:
         assert entry.plan.start
         if entry.engine is None:
             entry.engine = entry.plan.start(entry.run, self.resources)
-            entry.engine.spread(False)
+            entry.engine.spread(entry is self._spreading)
         return entry.engine
 
     def _take_turn(self, entry: Entry, total: float) -> float:

@@ -49,7 +49,7 @@ def test_a_start_or_a_cutoff_changes_no_optimum(seed):
 
 def test_a_way_back_that_fails_its_check_is_not_believed(monkeypatch):
     def faulty(model, should_stop):
-        without_rows = Model.from_arrays(model.c, lower=0, upper=1, maximize=True)
+        without_rows = Model.from_arrays(model.c, [[1, 0, 0]], None, 1, 0, 1, maximize=True)
         return dataclasses.replace(simplify(without_rows), log={"rows forgotten": 1})
 
     monkeypatch.setattr(road, "simplify", faulty)
