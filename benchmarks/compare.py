@@ -1,5 +1,6 @@
-"""Whole solves side by side: `python -m benchmarks.compare [FILE_OR_FOLDER...]`.
+"""Whole solves side by side: `python -m benchmarks [FILE_OR_FOLDER...]`.
 
+Without files it generates instances of every family. A file's family is its folder.
 Every run has its own process and one thread. Each result is added to results/compare.jsonl as it
 comes, and is not measured again unless it was stopped at a lower limit, failed, or is named by
 --redo. The exit code is 1 if an answer is wrong or a run fails.
@@ -20,14 +21,18 @@ from typing import Any
 
 from ddgpu.model import PROBLEMS, InputError
 
-from .instances import SUITES, Instance, from_files, suite
+from .families import families
+from .instances import Instance, from_files, suite
 from .output import RESULTS, figure
 from .records import Records
 from .report import Report
 from .solvers import NAMES, Solver, solver
+from .summary import Summary
 from .worker import measure
 
 DEFAULT = "auto,scip,highs,cpsat,cliquer,didppy"
+SEED = 2026  # the engines were tuned on others
+ON_REQUEST = ("variations",)  # suites that answer a question of their own
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -37,7 +42,8 @@ def _parser() -> argparse.ArgumentParser:
     listed: dict[str, Any] = {"type": lambda text: text.split(","), "action": "extend"}
     add = parser.add_argument_group("instances (lists take commas)").add_argument
     add("files", nargs="*", type=Path, metavar="FILE_OR_FOLDER")
-    add("--suite", **listed, help=f"of {', '.join(SUITES)}; all of them if there is no file")
+    add("--suite", **listed, help=f"of {', '.join(families())}")
+    add("--seed", type=int, default=SEED, help=f"of generated instances (default: {SEED})")
     add("--match", **listed, metavar="PATTERN", help="only instances with such names: 'brock*'")
     add("--skip", **listed, metavar="PATTERN", help="no instances with such names")
     add("--problem", choices=PROBLEMS, help="for graphs that no expected.tsv lists")
@@ -70,10 +76,11 @@ def _count(text: str) -> int:
 
 
 def _instances(options: argparse.Namespace) -> list[Instance]:
-    suites = options.suite or (() if options.files else SUITES)
-    if unknown := [name for name in suites if name not in SUITES]:
-        raise InputError(f"unknown suite {unknown[0]!r}: choose from {', '.join(SUITES)}")
-    found = [*from_files(options.files, options.problem), *(i for s in suites for i in suite(s))]
+    suites = options.suite or [s for s in families() if not (options.files or s in ON_REQUEST)]
+    if unknown := [name for name in suites if name not in families()]:
+        raise InputError(f"unknown suite {unknown[0]!r}: choose from {', '.join(families())}")
+    found = from_files(options.files, options.problem)
+    found += [instance for name in suites for instance in suite(name, options.seed)]
     if options.shuffle:
         found = [replace(instance, shuffle=True) for instance in found]
     chosen = {
@@ -137,13 +144,14 @@ def _compare(options: argparse.Namespace) -> int:
     report = Report(records, instances, solvers)
     if not report.solvers:
         raise InputError("there is no result for these instances and solvers")
-    text = report.markdown(
-        [s for s in solvers if (s.name in rivals if rivals else s.is_general_peer)]
-    )
+    general = [s for s in solvers if (s.name in rivals if rivals else s.is_general_peer)]
+    summary = Summary(report, general)
+    text = summary.markdown() + report.markdown(general)
     (options.results / f"{options.name}.md").write_text(text, encoding="utf-8")
     print(text)
     try:
         report.cactus(options.results / f"{options.name}.png")
+        summary.plot(options.results / f"{options.name}-families.png")
     except ModuleNotFoundError as error:
         _say(f"the plot is skipped: {error.name} is not installed")
     return int(bool(report.wrong or report.failed))

@@ -5,9 +5,8 @@ from __future__ import annotations
 import csv
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,54 +14,11 @@ from scipy import sparse
 
 from ddgpu.io import read
 from ddgpu.io.files import COMPRESSIONS
-from ddgpu.io.generate import banded_cover, erdos_renyi, watts_strogatz_knapsack
 from ddgpu.model import GraphModel, InputError, Model
 
+from .families import families
+
 MODEL_SUFFIXES = (".mps", ".lp", ".opb")
-
-
-def knapsack(n: int, *, correlated: bool, seed: int) -> Model:
-    """Sizes from 1 to 1000, and room for half. A correlated profit is the size plus 100."""
-    rng = np.random.default_rng(seed)
-    sizes = rng.integers(1, 1001, n)
-    profits = sizes + 100 if correlated else rng.integers(1, 1001, n)
-    return Model.from_arrays(profits, sizes[None], None, sizes.sum() // 2, 0, 1, maximize=True)
-
-
-def multiple_knapsack(n: int, rows: int, *, seed: int) -> Model:
-    """Room for half in every row, and profits that follow the sizes."""
-    rng = np.random.default_rng(seed)
-    sizes = rng.integers(1, 1001, (rows, n))
-    profits = sizes.sum(axis=0) // rows + rng.integers(1, 501, n)
-    return Model.from_arrays(profits, sizes, None, sizes.sum(axis=1) // 2, 0, 1, maximize=True)
-
-
-def conflict_knapsack(n: int, density: float, room: int, *, correlated: bool, seed: int) -> Model:
-    """Sizes from 20 to 100, with random conflicts. A correlated profit is the size plus 10."""
-    rng, graph = np.random.default_rng(seed), erdos_renyi(n, density, seed=seed)
-    sizes = rng.integers(20, 101, n)
-    profits = sizes + 10 if correlated else rng.integers(1, 101, n)
-    A, upper = sparse.vstack([graph.A, sizes[None]]), np.append(graph.row_upper, room)
-    return Model.from_arrays(profits, A, None, upper, 0, 1, maximize=True)
-
-
-def choice_knapsack(groups: int, rows: int, *, seed: int) -> Model:
-    """At most one of each group's ten items, whose profits follow their sizes."""
-    rng = np.random.default_rng(seed)
-    sizes = rng.integers(1, 1001, (rows, 10 * groups))
-    profits = sizes.sum(axis=0) // rows + rng.integers(1, 201, 10 * groups)
-    A = sparse.vstack([sparse.kron(sparse.eye_array(groups), np.ones((1, 10))), sizes])
-    upper = np.append(np.ones(groups), np.full(rows, 300 * groups))
-    return Model.from_arrays(profits, A, None, upper, 0, 1, maximize=True)
-
-
-def banded_graph(n: int, *, bandwidth: int = 20, density: float = 0.5, seed: int) -> GraphModel:
-    """Weighted independent set, with edges only between vertices at most `bandwidth` apart."""
-    rng = np.random.default_rng(seed)
-    tails, steps = np.nonzero(rng.random((n, bandwidth)) < density)
-    heads = tails + steps + 1
-    inside = heads < n
-    return GraphModel("independent-set", n, tails[inside], heads[inside], rng.integers(1, 101, n))
 
 
 def shuffled(model: Model, seed: int = 0) -> Model:
@@ -88,40 +44,6 @@ def shuffled(model: Model, seed: int = 0) -> Model:
     )
 
 
-_FAMILIES: dict[str, dict[str, Callable[[], Model]]] = {
-    "graphs": {
-        f"graph_n{n}_d{density}": partial(erdos_renyi, n, density / 100, seed=0)
-        for n, density in [(100, 30), (125, 10), (150, 30), (150, 50), (300, 50), (300, 80)]
-    },
-    "packing": {
-        f"packing_n{n}": partial(watts_strogatz_knapsack, n, seed=0) for n in (200, 300, 350, 400)
-    },
-    "covering": {
-        f"cover_bw{band}": partial(banded_cover, 250, bandwidth=band, seed=0)
-        for band in (40, 50, 60)
-    },
-    "knapsacks": {
-        f"knapsack_{kind}_{seed}": partial(knapsack, 1000, correlated=kind == "strong", seed=seed)
-        for kind in ("uncorrelated", "strong")
-        for seed in (0, 1)
-    },
-    "knapsack-variants": {
-        **{
-            f"conflicts_d{density}_{kind}": partial(
-                conflict_knapsack, 300, density / 100, 600, correlated=kind == "strong", seed=1
-            )
-            for density in (2, 10, 30)
-            for kind in ("uncorrelated", "strong")
-        },
-        "choices_g200_m1": partial(choice_knapsack, 200, 1, seed=1),
-        "choices_g15_m3": partial(choice_knapsack, 15, 3, seed=1),
-        "rows_n100_m5": partial(multiple_knapsack, 100, 5, seed=1),
-    },
-}
-_RECIPES = {name: make for family in _FAMILIES.values() for name, make in family.items()}
-SUITES = (*_FAMILIES, "covering-shuffled")
-
-
 @dataclass(frozen=True)
 class Instance:
     """A file, or without a `path` the generated model of that name."""
@@ -133,6 +55,9 @@ class Instance:
     expected: str = ""
     """A number, `infeasible`, `unbounded`, or empty."""
     shuffle: bool = False
+    family: str = ""
+    """Of a file, the name of its folder."""
+    seed: int = 0
 
     @property
     def key(self) -> str:
@@ -144,14 +69,24 @@ class Instance:
         return self.name + "-shuffled" * self.shuffle
 
     def load(self) -> Model:
-        model = read(self.path, problem=self.problem) if self.path else _RECIPES[self.name]()
+        if self.path:
+            model = read(self.path, problem=self.problem)
+        else:
+            model = families()[self.family][self.name](self.seed)
         return shuffled(model) if self.shuffle else model
 
 
-def suite(name: str) -> list[Instance]:
-    family = name.removesuffix("-shuffled")
-    problem = "independent-set" if family == "graphs" else None
-    return [Instance(k, k, problem=problem, shuffle=family != name) for k in _FAMILIES[family]]
+def suite(family: str, seed: int) -> list[Instance]:
+    """The digest covers the model itself, so that a changed generator is measured anew."""
+    found = []
+    for name, make in families()[family].items():
+        model = make(seed)
+        matrix = model.adjacency if isinstance(model, GraphModel) else model.A
+        content = b"".join(a.tobytes() for a in (model.c, matrix.indices, matrix.data))
+        digest = f"{name}:{hashlib.sha256(content).hexdigest()[:16]}"
+        problem = model.problem if isinstance(model, GraphModel) else None
+        found.append(Instance(name, digest, problem=problem, family=family, seed=seed))
+    return found
 
 
 def from_files(places: Iterable[Path], problem: str | None = None) -> list[Instance]:
@@ -190,7 +125,8 @@ def _from_file(path: Path, problem: str | None) -> Instance:
     if not is_model and problem is None:
         raise InputError(f"{path}: a graph needs --problem, or a line in an expected.tsv")
     digest = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
-    return Instance(plain.stem, digest, str(path), problem, listed.get("optimum") or "")
+    optimum = listed.get("optimum") or ""
+    return Instance(plain.stem, digest, str(path), problem, optimum, family=path.parent.name)
 
 
 def _listing(path: Path) -> dict[str, str]:

@@ -24,7 +24,7 @@ from ddgpu import Model, Result, bound_batch, solve
 from ddgpu.backends import choose_backend
 from ddgpu.io.generate import banded_cover, erdos_renyi, watts_strogatz_knapsack
 
-from .instances import banded_graph
+from .families.classic import banded_graph
 from .output import RESULTS, figure, machine, table
 from .records import Journal
 from .worker import ROOT

@@ -135,7 +135,7 @@ class Report:
         columns = {solver.title: self.column(solver) for solver in self.solvers[1:]}
         if len(rivals) > 1:
             title = "best of " + ", ".join(solver.title for solver in rivals)
-            columns[title] = list(map(_fastest, *map(self.column, rivals)))
+            columns[title] = list(map(fastest, *map(self.column, rivals)))
         pairs = [
             [(a, b) if a and b else None for a, b in zip(column, ours, strict=True)]
             for column in columns.values()
@@ -159,7 +159,7 @@ class Report:
         return table(header, zip(titles, *cells, strict=True))
 
 
-def _fastest(*runs: Record | None) -> Record | None:
+def fastest(*runs: Record | None) -> Record | None:
     """If that is a stopped run, the best of them is known only to take at least as long."""
     return min(filter(None, runs), key=lambda record: record.time, default=None)
 

@@ -6,6 +6,7 @@ call that is. That call returns another, which fetches the answer after the cloc
 
 from __future__ import annotations
 
+import pkgutil
 import re
 import shutil
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
+from ddgpu import engines
 from ddgpu.model import InputError
 
 from . import peers
@@ -51,8 +53,9 @@ def _load(with_scip: bool) -> None:
     """What ddgpu would import on the clock."""
     for module in ("scipy.optimize", "scipy.sparse.csgraph", "psutil", "ddgpu.backends.reference"):
         import_module(module)
-    if with_scip:
-        import_module("ddgpu.engines.mip.scip")
+    for module in pkgutil.walk_packages(engines.__path__, "ddgpu.engines."):
+        if with_scip or ".mip." not in module.name:
+            import_module(module.name)
 
 
 def _ddgpu(task: Task, method: str, backend: str = "auto", threads: int = 1) -> Solve:
@@ -87,6 +90,7 @@ _SOLVERS = {
     solver.name: solver
     for solver in [
         _ours("auto", "ddgpu", method="auto"),
+        _ours("auto-2", "ddgpu (2 threads)", method="auto", threads=2),
         _ours("dd", "ddgpu dd", method="dd"),
         _ours("dd-numpy", "ddgpu dd (numpy)", method="dd", backend="numpy"),
         _ours("dd-2", "ddgpu dd (2 threads)", method="dd", threads=2),

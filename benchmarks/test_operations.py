@@ -12,7 +12,7 @@ from ddgpu.backends.reference import NumpyBackend
 from ddgpu.backends.twins import TWINS
 from ddgpu.io.generate import banded_cover, erdos_renyi, watts_strogatz_knapsack
 
-from .instances import multiple_knapsack
+from .families.classic import multiple_knapsack
 from .workloads import tree_nodes
 
 

@@ -6,13 +6,17 @@ import pytest
 
 from benchmarks import compare, worker
 from benchmarks.checks import contradictions, fault
-from benchmarks.instances import Instance, banded_graph, from_files, knapsack, shuffled
+from benchmarks.families import variations
+from benchmarks.families.classic import banded_graph, knapsack, multiple_knapsack
+from benchmarks.instances import Instance, from_files, shuffled
 from benchmarks.peers import Answer, Task
 from benchmarks.records import Record, Records
 from benchmarks.report import Report
 from benchmarks.solvers import solver
+from benchmarks.summary import Summary
 from ddgpu import solve
 from ddgpu.model import GraphModel
+from tests.support import milp_optimum
 
 PATH = "p edge 4 3\ne 1 2\ne 2 3\ne 3 4\n"
 
@@ -135,6 +139,14 @@ def test_a_stopped_run_gives_a_bound_on_the_ratio(tmp_path):
     solvers = [solver(name) for name in ("auto", "scip", "highs")]
     text = Report(records, [instance], solvers).markdown(solvers[1:])
     assert "| path | >20.0 | 40.0 | >20.0 |" in text
+    summary = Summary(Report(records, [instance], solvers), solvers[1:]).markdown()
+    assert "| 1 | 1 | 0 | >20.0 | >20.0 | >20.0 |" in summary
+
+
+@pytest.mark.parametrize("vary", variations.VARIATIONS)
+def test_a_variation_is_solved_as_highs_solves_it(vary):
+    model = vary(multiple_knapsack(24, 2, seed=0), np.random.default_rng(0))
+    assert solve(model, method="dd").objective == pytest.approx(milp_optimum(model))
 
 
 def test_a_line_cut_short_loses_no_other_result(tmp_path):

@@ -13,7 +13,7 @@ from ddgpu.search.engine import Resources
 from ddgpu.search.run import Limits, Run
 from ddgpu.search.tactics import Tactics
 
-from ..instances import banded_graph, knapsack, multiple_knapsack
+from ..families.classic import banded_graph, knapsack, multiple_knapsack
 from ..output import canvas, figure, style, table
 from ..peers import Answer
 from ..records import Record

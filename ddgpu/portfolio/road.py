@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 from ..engines import mip
+from ..engines.mip.objective import box_bound
 from ..formulations.replay import Replay
-from ..model import Status
+from ..model import Model, Status
 from ..presolve.simplification import simplify
 from ..search.engine import Engine, Fit, Plan, Resources, Role, Steps
 from ..search.run import Run
@@ -91,8 +92,11 @@ class Road(Engine):
             super().advance(work)
         except MemoryError:
             self.run.stop(Status.MEMORY_LIMIT)
-        if not self.run.is_settled:
+        run = self.run
+        if not run.is_settled:
             self.report_bound()
+        if run.stopped and math.isinf(run.bound) and isinstance(model := run.model, Model):
+            run.prove(run.sense * box_bound(run.sense * model.c, model) + model.constant)
 
     @property
     def _entries(self) -> list[Entry]:

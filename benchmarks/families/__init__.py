@@ -1,0 +1,19 @@
+"""Generated instances. Each module here has `FAMILIES`: family, name, function of a seed."""
+
+from __future__ import annotations
+
+import pkgutil
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+
+from ddgpu.model import Model
+
+
+@cache
+def families() -> dict[str, dict[str, Callable[[int], Model]]]:
+    found: dict[str, dict[str, Callable[[int], Model]]] = {}
+    for module in pkgutil.iter_modules(__path__):
+        for family, recipes in import_module(f".{module.name}", __name__).FAMILIES.items():
+            found.setdefault(family, {}).update(recipes)
+    return found
