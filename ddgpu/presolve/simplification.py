@@ -15,30 +15,34 @@ from scipy import sparse
 from ..model import GraphModel, Model, tolerances
 from ..model.arrays import Array, offsets
 from ..model.model import frozen
-from .reductions import columns, conflicts, rows, slacks
+from .reductions import columns, conflicts, integrality, rows, slacks
 from .reductions.components import TINY, components, gather, groups
 from .reductions.problem import Infeasible, Problem, Stopped
 from .reductions.steps import Step
 
-REDUCTIONS: tuple[tuple[str, Callable[[Problem], int]], ...] = (
-    ("fixed variables removed", columns.fixed_columns),
-    ("rows or sides that the bounds imply", rows.implied_rows),
-    ("rows that are bounds", rows.singleton_rows),
-    ("duplicate rows", rows.duplicate_rows),
-    ("variables fixed at their best bound", columns.dual_fixing),
-    ("slack variables without cost", slacks.free_slacks),
-    ("soft rows split by side", slacks.two_sided_penalties),
-    ("variables replaced by their row", slacks.priced_slacks),
-    ("continuous variables made integer", columns.whole_columns),
-    ("variables that an equality defines", slacks.defined_columns),
-    ("penalties counted from zero", slacks.shifted_penalties),
-    ("bounds that rows imply", rows.implied_bounds),
-    ("bounds cut to what the rows need", columns.needless_values),
-    ("large coefficients cut", rows.large_coefficients),
-    ("duplicate variables", columns.duplicate_columns),
-)
-_ROUNDS = (8, 100)  # at least and at most, while reductions keep finding something
-_WORK = 5_000_000  # entries times rounds, between those limits
+REDUCTIONS: dict[Callable[[Problem], int], str] = {
+    columns.fixed_columns: "fixed variables removed",
+    rows.implied_rows: "rows or sides that the bounds imply",
+    rows.singleton_rows: "rows that are bounds",
+    rows.duplicate_rows: "duplicate rows",
+    columns.dual_fixing: "variables fixed at their best bound",
+    slacks.free_slacks: "slack variables without cost",
+    slacks.two_sided_penalties: "soft rows split by side",
+    slacks.priced_slacks: "variables replaced by their row",
+    integrality.whole_columns: "continuous variables made integer",
+    integrality.network_columns: "assignment shares made binary",
+    slacks.defined_columns: "variables that an equality defines",
+    slacks.shifted_penalties: "penalties counted from zero",
+    rows.implied_bounds: "bounds that rows imply",
+    columns.needless_values: "bounds cut to what the rows need",
+    rows.large_coefficients: "large coefficients cut",
+    columns.duplicate_columns: "duplicate variables",
+}
+_CLEARING = (columns.dual_fixing, rows.implied_bounds, columns.fixed_columns, rows.implied_rows)
+_MAX_ROUNDS = 100
+_WORK = 2_000_000  # entries and columns that the rounds may read,
+_PASSES = 4  # or this many times the model's
+_SMALL = 30  # binaries, which a search settles in less time than reductions could save
 _MAX_PARTS = 48  # each part costs a portfolio of engines
 
 
@@ -83,8 +87,15 @@ class Simplified:
         return None if index is None else row if isinstance(index, slice) else int(index[row])
 
 
-def simplify(model: Model, should_stop: Callable[[], bool] = lambda: False) -> Simplified:
-    """Reduce and split `model`. Once `should_stop` is true, return what has been found."""
+def simplify(
+    model: Model, should_stop: Callable[[], bool] = lambda: False, *, skips_small: bool = True
+) -> Simplified:
+    """Reduce and split `model`. Once `should_stop` is true, return what has been found.
+
+    With `skips_small`, a model of a few binaries comes back as it is.
+    """
+    if skips_small and 0 < len(model.c) <= _SMALL and _is_binary(model):
+        return _unchanged(model)
 
     def poll() -> None:
         if should_stop():
@@ -105,27 +116,43 @@ def simplify(model: Model, should_stop: Callable[[], bool] = lambda: False) -> S
     return found.result() if +found.log or not len(model.c) else _unchanged(model)
 
 
-def apply_reductions(p: Problem, log: Counter[str]) -> None:
+def _reduce(p: Problem, log: Counter[str]) -> None:
     """Run the reductions in rounds, until none finds anything or the work is spent.
 
     One that found nothing sits out twice as many rounds each time, while the others make progress.
     """
     changes, count = 0, len(REDUCTIONS)
     seen, due, pause = [-1] * count, [0] * count, [1] * count
-    rounds = min(max(_WORK // (len(p.row) + p.n + 1), _ROUNDS[0]), _ROUNDS[1])
-    for turn in range(rounds):
+    work = max(_WORK, _PASSES * (len(p.row) + p.n))
+    for turn in range(_MAX_ROUNDS):
         stale = [k for k in range(count) if seen[k] < changes]
         if not stale:
-            break
-        everyone = turn >= rounds - 2 or all(due[k] > turn for k in stale)
-        for k, (name, reduction) in enumerate(REDUCTIONS):
+            return
+        work -= (size := len(p.row) + p.n)
+        is_last = work < size or turn == _MAX_ROUNDS - 1
+        everyone = is_last or all(due[k] > turn for k in stale)
+        for k, reduction in enumerate(REDUCTIONS):
             if seen[k] < changes and (everyone or due[k] <= turn):
-                p.poll()
                 seen[k] = changes
-                applied = int(reduction(p))
-                log[name] += applied
+                applied = _apply(reduction, p, log)
                 changes += applied
                 due[k], pause[k] = (0, 1) if applied else (turn + pause[k], 2 * pause[k])
+        if is_last:
+            break
+    _clear(p, log)
+
+
+def _clear(p: Problem, log: Counter[str]) -> None:
+    """Take out what is plainly settled, which would hide a graph or join two components."""
+    for reduction in _CLEARING:
+        _apply(reduction, p, log)
+
+
+def _apply(reduction: Callable[[Problem], int], p: Problem, log: Counter[str]) -> int:
+    p.poll()
+    applied = int(reduction(p))
+    log[REDUCTIONS[reduction]] += applied
+    return applied
 
 
 class _Parts:
@@ -173,6 +200,10 @@ class _Parts:
         return Simplified(parts, constant, log, places, origins, False, len(model.c), self.steps)
 
 
+def _is_binary(model: Model) -> bool:
+    return bool((model.integer & (model.lower >= 0) & (model.upper <= 1)).all())
+
+
 def _unchanged(model: Model) -> Simplified:
     part, n = model, len(model.c)
     if model.constant:
@@ -198,11 +229,13 @@ def _simplify_rows(model: Model, found: _Parts) -> None:
     p.normalise()
     edges = None
     with suppress(Stopped):
-        apply_reductions(p, found.log)
+        # On a graph, its own reductions do all that the others would, and faster.
+        pairs = conflicts.conflict_rows(p) if len(p.row) == 2 * p.m else None
+        (_clear if pairs is not None and pairs.all() else _reduce)(p, found.log)
         p.poll()
         edges = conflicts.conflict_rows(p)
     if not p.lengths.all():  # the rounds were cut short
-        found.log[REDUCTIONS[1][0]] += rows.implied_rows(p)
+        found.log[REDUCTIONS[rows.implied_rows]] += rows.implied_rows(p)
         edges = None
         if not p.lengths.all():
             raise Infeasible
@@ -232,8 +265,11 @@ def _take_graph(p: Problem, edges: Array, label: Array, left: Array, found: _Par
     pure = np.bincount(home[~edges], minlength=p.n) == 0
     places, own = np.flatnonzero(pure[label] & (p.counts > 0)), np.flatnonzero(pure[home])
     if len(own) and (graph := conflicts.of_rows(p, places, own)):
-        graph.reduce(found.log, found.poll)
-        if graph.graph.n < len(places):
+        log: Counter[str] = Counter()
+        graph.reduce(log, found.poll)
+        # A clique's row says more to the engines than its edges, so those must be no more to read.
+        if graph.graph.n < len(places) and len(graph.graph.tails) <= p.lengths[own].sum():
+            found.log.update(log)
             left[places] = False
             found.add_graph(graph, _MAX_PARTS // 2 if left.any() else _MAX_PARTS)
 

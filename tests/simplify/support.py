@@ -30,7 +30,12 @@ def _eliminate(rows, j):
         if a[j] > 0 > c[j]:
             mixed = [u * -c[j] + v * a[j] for u, v in zip(a, c, strict=True)]
             out.append((mixed, b * -c[j] + d * a[j]))
-    return out
+    tightest = {}
+    for a, b in out:
+        size = Fraction(max(map(abs, a)) or 1)
+        key = tuple(v / size for v in a)
+        tightest[key] = min(b / size, tightest.get(key, INF))
+    return list(tightest.items())
 
 
 def _interval(rows, j, y):
@@ -93,9 +98,15 @@ def choices(model):
     return np.prod((model.upper - model.lower + 1)[model.integer])
 
 
+def after(polls):
+    """A `should_stop` that turns true."""
+    calls = itertools.count()
+    return lambda: next(calls) >= polls
+
+
 def check(model, should_stop=lambda: False, limit=3000):
     """Simplify, and hold the result to all that it promises."""
-    simplified = simplify(model, should_stop)
+    simplified = simplify(model, should_stop, skips_small=False)
     cost, x = best(model)
     if simplified.is_infeasible:
         assert cost == INF
@@ -179,4 +190,27 @@ def untidy_model(seed):
         integer=integer,
         maximize=maximize,
         constant=float(rng.integers(3)),
+    )
+
+
+def switched_model(seed):
+    """Continuous shares or flows behind switches. Some rows spoil the network that they form."""
+    rng = np.random.default_rng(seed)
+    k, flows = int(rng.integers(1, 4)), int(rng.integers(2, 5))
+    m, unit = int(rng.integers(1, 4)), rng.choice([1, 1, 1, 3, 2.5, 1 / 7])
+    A = np.zeros((m + flows, k + flows))
+    for j in range(flows):
+        rows = rng.choice(m, min(m, rng.choice([1, 2, 2, 2, 3])), replace=False)
+        A[rows, k + j] = rng.choice([1, -1, 2], len(rows), p=[0.85, 0.1, 0.05])
+        A[m + j, [rng.integers(k), k + j]] = -rng.choice([1, 1, 1, 50, 1e7]), 1
+    A[:m, :k] = rng.integers(-1, 2, (m, k)) * (rng.random((m, k)) < 0.2)
+    kind, level = rng.integers(3, size=m), unit * rng.choice([1, 1, 1, 2], m)
+    return Model.from_arrays(
+        np.append(rng.integers(0, 6, k), rng.integers(-3, 6, flows)),
+        A,
+        np.append(np.where(kind == 0, -INF, level), np.full(flows, -INF)),
+        np.append(np.where(kind == 1, INF, level), np.zeros(flows)),
+        np.append(np.zeros(k), rng.choice([0, -1, -INF], flows, p=[0.92, 0.04, 0.04])),
+        np.append(np.ones(k), rng.choice([[1], [INF], [2.5]][rng.integers(3)] + [1], flows)),
+        integer=np.arange(k + flows) < k,
     )

@@ -1,15 +1,64 @@
-"""Random models, held to enumeration in rational arithmetic."""
+"""Random models, held to their optima in rational arithmetic."""
 
+import itertools
+import math
+import random
 from collections import Counter
+from fractions import Fraction
 
-from ddgpu.presolve.simplification import REDUCTIONS
+import pytest
 
-from .support import check, untidy_model
+from ddgpu.presolve import simplification
+from ddgpu.presolve.simplification import REDUCTIONS, simplify
+from tests.exactness.families import FAMILIES
+from tests.exactness.rational import Exact
+
+from .support import after, check, switched_model, untidy_model
 
 
 def test_every_reduction_keeps_the_optimum_and_finds_its_way_back():
     applied = Counter()
-    for seed in range(400):
-        if simplified := check(untidy_model(seed)):
+    for model in itertools.chain(map(untidy_model, range(250)), map(switched_model, range(40))):
+        if simplified := check(model):
             applied.update(list(simplified.log))
-    assert min(applied[name] for name, _ in REDUCTIONS) >= 5
+    assert min(applied[name] for name in REDUCTIONS.values()) >= 5
+
+
+def test_what_is_found_before_a_stop_holds():
+    results = [check(untidy_model(seed), after(seed % 30)) for seed in range(400, 490)]
+    assert {bool(simplified.log) for simplified in results if simplified} == {False, True}
+
+
+def test_what_is_found_in_one_round_holds(monkeypatch):
+    monkeypatch.setattr(simplification, "_MAX_ROUNDS", 1)
+    assert sum(bool(check(untidy_model(seed))) for seed in range(500, 560)) > 40
+
+
+def decimal(number):
+    if math.isinf(number):
+        return float(number)
+    return int(number) if number == int(number) else Fraction(repr(float(number)))
+
+
+def rational_optimum(model):
+    exact = Exact()
+    for *numbers, integer in zip(model.c, model.lower, model.upper, model.integer, strict=True):
+        exact.column(*map(decimal, numbers), bool(integer))
+    for row, low, high in zip(model.A.toarray(), model.row_lower, model.row_upper, strict=True):
+        exact.row(dict(enumerate(map(decimal, row))), decimal(low), decimal(high))
+    return exact.optimum(200)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_hard_numbers_lose_nothing_but_the_rounding_of_the_constant(family):
+    compared = 0
+    for seed in range(10):
+        exact = FAMILIES[family](random.Random(seed))
+        simplified = simplify(exact.model(), skips_small=False)
+        values = [math.inf] if simplified.is_infeasible else map(rational_optimum, simplified.parts)
+        optimum, *values = exact.optimum(200), *values
+        if None not in (optimum, *values):
+            total = Fraction(simplified.constant) + sum(values)
+            assert total == optimum or abs(total - optimum) <= 4 * math.ulp(simplified.constant)
+            compared += 1
+    assert compared >= 5

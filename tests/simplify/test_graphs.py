@@ -10,6 +10,8 @@ from ddgpu.model import GraphModel, Model
 from ddgpu.presolve.reductions import conflicts
 from ddgpu.presolve.simplification import simplify
 
+from .support import after
+
 
 def best_point(model):
     """A best solution of a model whose rows are cliques of conflicts."""
@@ -77,7 +79,7 @@ def as_rows(graph, seed):
 
 
 def check_graph(model, should_stop=lambda: False):
-    simplified = simplify(model, should_stop)
+    simplified = simplify(model, should_stop, skips_small=False)
     xs = [best_point(part) for part in simplified.parts]
     total = simplified.constant + sum(p.value(x) for p, x in zip(simplified.parts, xs, strict=True))
     x, optimum = simplified.restore(xs), best_point(model)
@@ -95,8 +97,16 @@ def test_graph_reductions_keep_the_optimum(monkeypatch, in_rounds):
     if in_rounds:
         monkeypatch.setattr(conflicts, "_FEW", 0)
     applied = Counter()
-    for seed in range(150):
+    for seed in range(100):
         graph = sparse_graph(seed)
         applied.update(list(check_graph(graph).log))
         check_graph(as_rows(graph, seed))
+        check_graph(graph, after(seed % 7))
     assert sum(count >= 5 for name, count in applied.items() if "vertices" in name) >= 5
+
+
+def test_a_clique_is_sought_in_the_complement_if_that_is_sparse():
+    for seed in range(30):
+        graph = sparse_graph(seed)
+        pairs = np.nonzero(~graph.adjacency.toarray())
+        check_graph(GraphModel("clique", len(graph.c), *pairs, graph.c))

@@ -1,4 +1,4 @@
-"""Reductions that fix, bound, unite or rescale columns. Each returns how often it applied."""
+"""Reductions that fix, bound or unite columns. Each returns how often it applied."""
 
 from __future__ import annotations
 
@@ -8,11 +8,9 @@ import numpy as np
 
 from ...model import tolerances
 from ...model.arrays import Array, offsets, spans
-from .problem import EXACT, FAR, Problem, finite_size, first_of_each, is_whole
+from .problem import EXACT, FAR, Problem, finite_size, first_of_each
 from .rows import equal_keys, fingerprints
-from .steps import Fixed, Merged, Replaced, Rescaled
-
-_FINEST = 1e9  # parts of a continuous column's unit; the product of two such fits in int64
+from .steps import Fixed, Merged, Replaced
 
 
 def fixed_columns(p: Problem) -> int:
@@ -56,10 +54,10 @@ def dual_fixing(p: Problem) -> int:
 
 
 def needless_values(p: Problem) -> int:
-    """Bound a general integer, on its costly side, by the most that any of its rows can need."""
+    """Bound a wide column, on its costly side, by the most that any of its rows can need."""
     if p.binary.all():
         return 0
-    wide = p.alive & p.integer & ~p.binary & (p.lower < p.upper)
+    wide = (p.integer | p.switched) & ~p.binary & (p.lower < p.upper)
     entries = np.flatnonzero(wide[p.column])
     rows, columns = p.row[entries], p.column[entries]
     needs = np.full((2, p.n), -np.inf)  # of the column, and of its negative
@@ -73,68 +71,11 @@ def needless_values(p: Problem) -> int:
     upper, lower = np.maximum(needs[0], p.lower), np.minimum(-needs[1], p.upper)
     capped = wide & (p.cost >= 0) & (upper < p.upper) & (np.abs(upper) < FAR)
     raised = wide & (p.cost <= 0) & (lower > p.lower) & (np.abs(lower) < FAR) & ~capped
-    columns = np.flatnonzero(capped | raised)
+    lower, upper = p.worthwhile(np.where(raised, lower, p.lower), np.where(capped, upper, p.upper))
+    columns = np.flatnonzero((lower != p.lower) | (upper != p.upper))
     if len(columns):
-        lower, upper = np.where(raised, lower, p.lower), np.where(capped, upper, p.upper)
         p.clip(columns, lower[columns], upper[columns])
     return len(columns)
-
-
-def whole_columns(p: Problem) -> int:
-    """Make integer the continuous columns that, in some unit, are whole in a best solution.
-
-    A column is so if it is fixed, or if it is the only continuous column of an equality. It is also
-    if all its rows have no other, or only singletons: it then rests on a bound or on a side.
-    """
-    if p.integer.all():
-        return 0
-    entries = np.flatnonzero(~p.integer[p.column])
-    rows, columns, a = p.row[entries], p.column[entries], p.magnitude[entries]
-
-    def in_all_rows(holds: Array) -> Array:
-        return np.bincount(columns, ~holds, p.n) == 0
-
-    found = ~p.integer & in_all_rows(p.exact[rows] & (a <= _FINEST))
-    if not found.any():
-        return 0
-    candidates = np.flatnonzero(found)
-    bounds = np.column_stack([finite_size(b[candidates]) for b in (p.lower, p.upper)]).ravel()
-    places = np.zeros(p.n)
-    places[candidates] = tolerances.decimal_scales(bounds, np.arange(0, len(bounds) + 1, 2))
-    found &= (places > 0) & (places <= _FINEST)
-    alone = p.continuous[rows] == 1
-    coarsest, finest = np.full(p.n, np.inf), np.ones(p.n)
-    defining = alone & (p.row_lower == p.row_upper)[rows]
-    np.minimum.at(coarsest, columns[defining], a[defining])
-    np.maximum.at(finest, columns, a)
-    factor = np.where(p.lower == p.upper, 1.0, np.minimum(coarsest, finest))
-    factor = np.lcm(*(np.where(found, v, 1).astype(np.int64) for v in (factor, places)))
-    among_singletons = np.bincount(rows, p.counts[columns] > 1, p.m)[rows] == 0
-    on_grid = is_whole(a * p.lower[columns]) & is_whole(a * p.upper[columns])
-    among_singletons &= np.bincount(rows, ~on_grid, p.m)[rows] == 0
-    rests = in_all_rows((alone | among_singletons) & (factor[columns] % a == 0))
-    found &= (rests | np.isfinite(coarsest) | (p.lower == p.upper)) & (factor <= _FINEST)
-    p.poll()
-
-    # Each row is multiplied so that its new coefficients are whole.
-    needed = factor[columns] // np.gcd(factor[columns], np.minimum(a, _FINEST).astype(np.int64))
-    multiple = np.ones(p.m, np.int64)
-    np.maximum.at(multiple, rows[found[columns]], needed[found[columns]])
-    found &= in_all_rows((multiple[rows] % needed == 0) & ((multiple * p.size)[rows] < EXACT))
-    chosen = np.flatnonzero(found)
-    if len(chosen) == 0:
-        return 0
-    multiple[np.bincount(rows, found[columns], p.m) == 0] = 1
-    factor = np.where(found, factor, 1).astype(np.float64)
-    p.steps.append(Rescaled(chosen, 0.0, factor[chosen]))
-    p.value = p.value * multiple[p.row] / factor[p.column]
-    p.row_lower, p.row_upper = p.row_lower * multiple, p.row_upper * multiple
-    p.scale, p.cost = p.scale * multiple, p.cost / factor
-    for bound in (p.lower, p.upper):
-        bound[chosen] = np.rint(bound[chosen] * factor[chosen])
-    p.integer[chosen] = True
-    p.rows_changed()
-    return len(chosen)
 
 
 def duplicate_columns(p: Problem) -> int:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
+from scipy import sparse
 
 from ...model import GraphModel, tolerances
 from ...model.arrays import Array, owners
@@ -15,8 +16,9 @@ from .neighbourhoods import Reducer
 from .problem import EXACT, Problem, Stopped
 from .steps import Rescaled, Step
 
-_SPARSE_DEGREE = 12  # on average; the reductions find next to nothing in denser graphs
-_SMALL_CLIQUE = 8  # a longer row says more to the engines than its edges would
+_SPARSE_DEGREE = 12  # on average; the reductions find next to nothing in denser graphs,
+_FRINGE = (3, 0.05)  # unless this degree or less is that of such a share of the vertices
+_NEAR_STEPS = 4  # a dense graph is nearly always connected by paths this short
 _FEW = 2000  # vertices, below which rounds over arrays save nothing
 _SET_ENTRIES = 1_000_000  # vertices and ends of edges; as Python sets, each takes about 100 bytes
 
@@ -42,6 +44,8 @@ class Conflicts:
 
     def reduce(self, log: Counter[str], poll: Callable[[], None]) -> None:
         graph = self.graph
+        if not _is_promising(np.bincount(graph.tails, minlength=graph.n)):
+            return
         with suppress(Stopped):
             if graph.n > _FEW:
                 reduce_in_rounds(graph, log, poll)
@@ -69,8 +73,12 @@ class Conflicts:
 
 
 def of_graph(model: GraphModel) -> Conflicts | None:
-    n, edges = len(model.c), model.adjacency
-    if model.problem == "clique" or edges.nnz > _SPARSE_DEGREE * n:
+    """None if the graph is unlikely to shrink or to fall apart."""
+    n = len(model.c)
+    if model.problem == "clique" and n * (n - 1) - model.adjacency.nnz > _SPARSE_DEGREE * n:
+        return None
+    edges = model.conflicts()
+    if not _is_promising(np.diff(edges.indptr)) and _is_compact(edges):
         return None
     found = Conflicts(np.arange(n), model.c, owners(edges.indptr).astype(np.int32), edges.indices)
     if not found.is_exact:
@@ -83,25 +91,24 @@ def of_graph(model: GraphModel) -> Conflicts | None:
 
 
 def conflict_rows(p: Problem) -> Array | None:
-    """The rows that let at most one of a few binaries have the value that it gains from.
+    """The rows that let at most one of their binaries have the value that it gains from.
 
-    None if there are none, or too many for a sparse graph.
+    None if there are none, or too many for a graph that shrinks.
     """
-    short = p.lengths <= _SMALL_CLIQUE
-    if not short.any() or np.count_nonzero(short) * 2 > _SPARSE_DEGREE * p.n:
+    if not _is_promising(p.counts[p.alive]):
         return None
     sign = np.where(np.isinf(p.row_lower), 1.0, np.where(np.isinf(p.row_upper), -1.0, 0.0))
     value = p.value * sign[p.row]
     fits = p.binary[p.column] & (value == -np.sign(p.cost[p.column])) & (value != 0)
     side = np.where(sign > 0, p.row_upper, -p.row_lower)
-    rows = short & (p.count(~fits) == 0) & (side == 1 - p.count(value < 0))
+    rows = (p.count(~fits) == 0) & (side == 1 - p.count(value < 0))
     return rows if rows.any() else None
 
 
 def of_rows(p: Problem, columns: Array, rows: Array) -> Conflicts | None:
     """The graph of some `conflict_rows`, whose columns are in no other row."""
     lengths = p.lengths[rows]
-    if lengths @ (lengths - 1) > _SPARSE_DEGREE * len(columns):
+    if lengths @ (lengths - 1) > max(_SPARSE_DEGREE * len(columns), 2 * lengths.sum()):
         return None
     number = np.zeros(p.n, np.int32)
     number[columns] = np.arange(len(columns))
@@ -112,3 +119,18 @@ def of_rows(p: Problem, columns: Array, rows: Array) -> Conflicts | None:
     found.graph.set_edges(tails[tails != heads], heads[tails != heads])
     found.complement(p.cost[columns] > 0)
     return found if found.is_exact else None
+
+
+def _is_promising(degrees: Array) -> bool:
+    n, (low, share) = len(degrees), _FRINGE
+    return bool(degrees.sum() <= _SPARSE_DEGREE * n or np.count_nonzero(degrees <= low) > share * n)
+
+
+def _is_compact(edges: sparse.csr_array) -> bool:
+    """Whether all vertices are near the first."""
+    reached = np.arange(edges.shape[0]) == 0
+    for _ in range(_NEAR_STEPS):
+        reached |= edges @ reached
+        if reached.all():
+            return True
+    return False

@@ -21,8 +21,9 @@ FAR = 1e15
 """A bound past this counts as none, where that is the safe side."""
 _PLACES = 8  # of decimals; with more, a row's tolerance would be worth a whole unit
 _DIGITS = 13  # of a decimal; with more, any float would pass for one
+_WIDE = 1e6  # a continuous column gets no bound past this, which is likely a big M itself
 _BY_BOUNDS = ("binary", "box", "size", "exact", "least", "most")
-_BY_ENTRIES = ("lengths", "starts", "counts", "continuous", "magnitude")
+_BY_ENTRIES = ("lengths", "starts", "counts", "continuous", "switched", "magnitude")
 
 
 class Infeasible(Exception):
@@ -79,6 +80,14 @@ class Problem:
         return self.count(~self.integer[self.column])
 
     @cached_property
+    def switched(self) -> Array:
+        """The continuous columns whose bounds may cut a big M: no slacks, and beside an integer."""
+        if self.integer.all():
+            return ~self.integer
+        beside = np.bincount(self.column, (self.continuous < self.lengths)[self.row], self.n) > 0
+        return ~self.integer & beside & (self.counts > 1)
+
+    @cached_property
     def magnitude(self) -> Array:
         return np.abs(self.value)
 
@@ -126,6 +135,21 @@ class Problem:
     def entries(self, rows: Array) -> tuple[Array, Array]:
         """The entries of some rows: each one's place in `rows`, and its index."""
         return spans(self.starts[rows], self.starts[rows + 1])
+
+    def worthwhile(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """These tighter bounds, but a continuous column's only where they are a real gain."""
+        if self.integer.all():
+            return lower, upper
+        halved = np.isfinite(upper - lower) & (2 * (upper - lower) <= self.upper - self.lower)
+        new_lower, new_upper = (
+            np.where(
+                self.integer | ((lower <= upper) & (halved | np.isinf(old)) & (abs(new) < _WIDE)),
+                new,
+                old,
+            )
+            for old, new in ((self.lower, lower), (self.upper, upper))
+        )
+        return new_lower, new_upper
 
     def bounds_changed(self) -> None:
         for name in _BY_BOUNDS:

@@ -18,7 +18,7 @@ def implied_rows(p: Problem) -> int:
     gone = no_upper & no_lower
     halved = (no_upper != no_lower) & (p.row_lower < p.row_upper)
     halved &= np.isfinite(p.row_upper - p.row_lower)
-    count = np.count_nonzero(gone | halved)
+    count = int(np.count_nonzero(gone | halved))
     if count:
         p.row_upper[halved & no_upper], p.row_lower[halved & no_lower] = np.inf, -np.inf
         p.take_rows(np.flatnonzero(~gone))
@@ -27,7 +27,7 @@ def implied_rows(p: Problem) -> int:
 
 
 def implied_bounds(p: Problem) -> int:
-    """Tighten the bounds of integer columns to what each row leaves them."""
+    """Tighten the bounds of integer and switched columns to what each row leaves them."""
     lower, upper = p.lower.copy(), p.upper.copy()
     swing = p.most.terms + p.least.terms
     for far, near in ((p.most, p.least), (p.least, p.most)):
@@ -43,15 +43,18 @@ def implied_bounds(p: Problem) -> int:
         )
         if len(entries) == 0:
             continue
-        entries = entries[p.integer[p.column[entries]]]
-        left = side[p.row[entries]] + near.without(entries)
-        limit = left // p.magnitude[entries]
+        entries = entries[(p.integer | p.switched)[p.column[entries]]]
+        rows, rest, a = p.row[entries], near.without(entries), p.magnitude[entries]
+        # A continuous column's bound is rounded outwards, to a whole number.
+        left = np.where(p.exact[rows], far.side[rows], side[rows]) + rest
+        limit = np.where(p.integer[p.column[entries]], (side[rows] + rest) // a, -(-left // a))
         usable = np.abs(limit) < FAR
         entries, limit = entries[usable], limit[usable]
         rising = far.value[entries] > 0
         np.minimum.at(upper, p.column[entries[rising]], limit[rising])
         np.maximum.at(lower, p.column[entries[~rising]], -limit[~rising])
-    count = np.count_nonzero((lower != p.lower) | (upper != p.upper))
+    lower, upper = p.worthwhile(lower, upper)
+    count = int(np.count_nonzero((lower != p.lower) | (upper != p.upper)))
     if count:
         if (lower > upper).any():
             raise Infeasible

@@ -202,7 +202,8 @@ def shifted_penalties(p: Problem) -> int:
 def defined_columns(p: Problem) -> int:
     """Clear from all other rows an integer that an equality defines, which makes it a slack.
 
-    It is the equality's only general integer, or one of two columns that move together.
+    It is the equality's only general integer, or one of two columns that move together. A link in
+    a chain of equalities, such as a period's stock, stays: without it, a band would fill up.
     """
     equal = p.row_lower == p.row_upper
     if not equal.any() or (p.binary.all() and not (equal & (p.lengths == 2)).any()):
@@ -210,7 +211,9 @@ def defined_columns(p: Problem) -> int:
     usable = p.exact & (p.continuous == 0)
     general = ~p.binary[p.column]
     pair = (p.lengths == 2) & (p.total(p.value) == 0)
-    pivots = (general & (p.count(general) == 1)[p.row]) | pair[p.row]
+    generals = p.count(general)
+    linked = np.bincount(p.column, (equal & (generals > 1) & ~pair)[p.row], p.n) > 0
+    pivots = (general & ~linked[p.column] & (generals == 1)[p.row]) | pair[p.row]
     pivots &= (equal & usable)[p.row] & (p.magnitude == 1)
     # A row that has a slack already defines that.
     pivots &= (p.count(pivots & (p.counts[p.column] == 1)) == 0)[p.row]
