@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .diagrams.diagram import Diagram
     from .diagrams.inequality import inequality_diagram
     from .formulations.build import build_diagram
-    from .formulations.dynamic import DynamicProgram
+    from .formulations.dynamic import DynamicProgram, Sets
     from .io import read, read_solution, write, write_solution
     from .model import (
         BackendError,
@@ -53,6 +53,7 @@ __all__ = [
     "Model",
     "Progress",
     "Result",
+    "Sets",
     "SolverError",
     "Status",
     "UnsupportedError",
@@ -89,7 +90,7 @@ _HOMES = {  # what is not here is in `model`
     "diagrams.diagram": ["Diagram"],
     "diagrams.inequality": ["inequality_diagram"],
     "formulations.build": ["build_diagram"],
-    "formulations.dynamic": ["DynamicProgram"],
+    "formulations.dynamic": ["DynamicProgram", "Sets"],
     "io": ["read", "read_solution", "write", "write_solution"],
     "model.deadline": ["LimitError"],
     "presolve": ["strengthen"],

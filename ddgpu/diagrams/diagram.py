@@ -9,11 +9,12 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..backends import choose_backend
 from ..model import InputError, Model, UnsupportedError, tolerances
 from ..model.arrays import Array, floats, real_number, vector, whole_number
 from . import drawing, queries, refinement, weights
@@ -68,6 +69,17 @@ class Diagram:
     def order(self) -> Array:
         """The variable that each layer decides."""
         return self._graph.order.copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the backend and its arrays, which the machine that loads it may not have."""
+        graph = {field.name: getattr(self._graph, field.name) for field in fields(Graph)}
+        return vars(self) | {"_graph": graph | {"backend": None}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        graph = state["_graph"]
+        if isinstance(graph, dict):
+            graph = Graph(**graph | {"backend": choose_backend("auto")})
+        vars(self).update(state, _graph=graph)
 
     def __repr__(self) -> str:
         return f"<Diagram: {self._summary()}>"

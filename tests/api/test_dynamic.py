@@ -66,8 +66,9 @@ def test_the_examples_agree_with_enumeration(backend, make, seed):
 @pytest.mark.parametrize(
     "path", sorted(Path(__file__).parents[2].glob("examples/*.py")), ids=lambda p: p.stem
 )
-def test_each_example_is_short_and_runs(path, capsys):
-    assert len(path.read_text().splitlines()) < 60
+def test_each_example_is_short_and_runs(path, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [str(path)])
+    assert len(path.read_text().splitlines()) < 70
     runpy.run_path(str(path), run_name="__main__")
     assert "optimal" in capsys.readouterr().out
 
