@@ -17,7 +17,7 @@ import numpy as np
 from ..backends import choose_backend
 from ..model import InputError, Model, UnsupportedError, tolerances
 from ..model.arrays import Array, floats, real_number, vector, whole_number
-from . import drawing, queries, refinement, weights
+from . import drawing, listing, queries, refinement, weights
 from .graph import Graph
 from .products import emptied, intersection
 from .queries import Longest
@@ -94,9 +94,22 @@ class Diagram:
         """The exact number of points."""
         return queries.count_paths(self._graph)
 
-    def solutions(self) -> Iterator[Array]:
+    def solutions(self, *, best_first: bool = False) -> Iterator[Array]:
         """Each point in turn, as an integer array in the model's column order."""
-        return queries.each_point(self._graph)
+        if not best_first:
+            return queries.each_point(self._graph)
+        gains, _, by_arc = self._objective(None)
+        return listing.best_first(self._graph, self._sign(None) * gains, by_arc)
+
+    def sample(self, size: int = 1, *, seed: int | None = None) -> Array:
+        """`[size, n]`: independent draws, in which all points are equally likely."""
+        return listing.sample(self._graph, size, seed)
+
+    def fixed_values(self) -> dict[int, int]:
+        """The columns that have one value in all points, and that value."""
+        best = self.best_values(np.zeros(len(self._graph.order)))
+        taken = ([v for v, value in values.items() if value == 0] for values in best)
+        return {j: values[0] for j, values in enumerate(taken) if len(values) == 1}
 
     def __contains__(self, x: Any) -> bool:
         point, n = floats("x", x), len(self._graph.order)
