@@ -192,8 +192,8 @@ TEAM_KERNEL(branch_packing,
             (const u64*, too_large)(const i64*, side_size)(const u64*, side_sets)(const i64*, side_terms)
             (const i64*, side_prices)(i64, propagates)(const i64*, parents)(const i64*, ends)(i64, parent_count)
             (i64, first)(i64, last)(i64, best)(i64, lists)(i64, failures)(i64, most_cliques)(i64, finishes)
-            (i64, teams)(i64*, children)(i64*, arcs)(i64*, reached)(i64*, effort)) {
-  const i64 lane = i * team.size() + team.lane(), lanes = a.teams * team.size(), words = a.words;
+            (i64, team_count)(i64*, children)(i64*, arcs)(i64*, reached)(i64*, effort)) {
+  const i64 lane = i * team.size() + team.lane(), lanes = a.team_count * team.size(), words = a.words;
   const i64 from = a.first + (a.last - a.first) * lane / lanes, to = a.first + (a.last - a.first) * (lane + 1) / lanes;
   if (from == to) return;
   const branch_packing_arguments own_copy = a;  // which no store can alias, so it stays in registers

@@ -117,7 +117,7 @@ class LongArcs(Brancher):
             "branch_packing", teams, _LANES, _LANES * scratch, **self._arguments,
             parents=block.nodes, ends=block.ends, parent_count=len(block.ends), first=block.first,
             last=block.last, best=target, failures=self.failures, most_cliques=cliques,
-            finishes=int(is_high), teams=teams, children=children, arcs=arcs, reached=reached,
+            finishes=int(is_high), team_count=teams, children=children, arcs=arcs, reached=reached,
             effort=effort,
         )  # fmt: skip
         alive = xp.flatnonzero(arcs)
