@@ -27,7 +27,7 @@ _VERDICTS = {
 
 def inspect_model(model: Model) -> dict[str, Any]:
     """A report of plain lists, numbers and strings. Its parts come largest first."""
-    simplified = simplify(model)
+    simplified = simplify(model, skips_small=False)
     parts = list(enumerate(named_parts(model, simplified)))
     parts.sort(key=lambda pair: -len(pair[1].c))
     return {

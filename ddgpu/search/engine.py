@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from functools import cached_property
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from ..backends import Backend, choose_backend
@@ -72,9 +73,13 @@ class Resources:
         """Where work begins. Under `auto` that is the CPU."""
         return choose_backend(self.requested, self.threads)
 
+    @cached_property
+    def may_take_gpu(self) -> bool:
+        return self.requested == "auto" and not self.cluster and bool(find_spec("cupy"))
+
     def backend_for(self, work: float) -> Backend:
         """Where this much work in large batches is done soonest."""
-        if self.requested != "auto" or self.cluster:
+        if not self.may_take_gpu:
             return self.backend
         chosen = choose_backend("auto", self.threads, work)
         return self.backend if chosen.name == self.backend.name else chosen

@@ -50,7 +50,7 @@ class TreeEngine(Engine):
         self._current = tree, reporter
         counted, offered, is_open = tree.nodes, None, nodes == math.inf
         cluster = self.resources.cluster if is_open else None
-        next_look = _WORK_BEFORE_GPU if is_open else math.inf
+        next_look = _WORK_BEFORE_GPU if is_open and self.resources.may_take_gpu else math.inf
         try:
             while True:
                 tree.raise_best(reporter.to_beat())
@@ -72,8 +72,6 @@ class TreeEngine(Engine):
         self._current = None
 
     def _move_if_faster(self, tree: Tree) -> None:
-        if self.resources.backend_for(math.inf) is self.backend:
-            return
         backend = self.resources.backend_for(self.work_left() or 0)
         if backend is not self.backend:
             with suppress(MemoryError):
