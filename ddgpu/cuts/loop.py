@@ -17,6 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from ..backends import Backend
+from ..bounds.linear import cost_scale, is_read_whole, proved_value, scaled_rows
 from ..diagrams.diagram import Diagram
 from ..formulations.build import build_diagram
 from ..formulations.cliques import clique_model
@@ -135,16 +136,26 @@ class _Relaxation:
         self._model = model
         self._sign = -1.0 if model.maximize else 1.0
         self._rng = np.random.default_rng(0)
-        self._cost = self._sign * model.c / (np.abs(model.c).max(initial=0) or 1.0)
+        self._size = cost_scale(model.c)
+        self._cost = self._sign * model.c / self._size
         self.lp = Lp(len(model.c))
-        self.lp.add(*one_sided(model)[:2])
+        A, rhs, _ = one_sided(model)
+        A, factors = scaled_rows(A)
+        self.lp.add(A, rhs * factors)
+        self._is_read_whole = is_read_whole(A)
 
     def solve(self, deadline: float) -> tuple[str, float, Array]:
         model = self._model
         answer = self.lp.minimize(self._cost, model.lower, model.upper, deadline)
         if answer.outcome == "optimal":
             x = np.clip(answer.x, model.lower, model.upper)
-            return answer.outcome, model.value(x), x
+            lp, duals = self.lp, answer.duals * self._size
+            duals = np.where(lp.equal, duals, duals.clip(0))
+            box = model.lower, model.upper
+            value = proved_value(-self._sign * model.c, lp.A, lp.b, *box, x, duals)
+            return answer.outcome, model.constant - self._sign * value, x
+        if answer.outcome == "infeasible" and not self._is_read_whole:
+            return "failed", np.nan, None
         worst = self._sign * np.inf
         return answer.outcome, worst if answer.outcome == "infeasible" else -worst, None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -82,6 +83,7 @@ class Host:
 class Plugins:
     def __init__(self, scip: Any, options: Options, host: Host | None = None) -> None:
         self._options, self._host, self.statistics = options, host, Attachment()
+        self.scip = weakref.ref(scip)  # a plugin's own `model` may be a proxy
         self.reset()
         first = 10**8
         scip.includePresol(
@@ -227,7 +229,7 @@ class _Propagator(pyscipopt.Prop):
         self._plugins, self._is_solving = plugins, False
 
     def propinit(self) -> None:
-        raising.watch(self.model)
+        raising.watch(self._plugins.scip())
 
     def propexit(self) -> None:
         self._plugins.reset()

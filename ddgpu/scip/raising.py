@@ -13,6 +13,8 @@ from types import FrameType
 from typing import Any
 from weakref import WeakSet
 
+from pyscipopt import Model
+
 _watched: WeakSet[Any] = WeakSet()
 
 
@@ -41,6 +43,7 @@ class _Hook:
         if caller and isinstance(report.object, str) and report.object.startswith("pyscipopt."):
             for frame, _ in walk_tb(report.exc_traceback):
                 model = getattr(frame.f_locals.get("self"), "model", None)
-                if any(model is scip for scip in _watched):
+                # Before PySCIPOpt 6.2 it is a proxy, which is equal to the model and not the same.
+                if isinstance(model, Model) and any(model == scip for scip in _watched):
                     return raise_on_return(caller, report.exc_value)
         self._usual(report)

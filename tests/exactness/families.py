@@ -115,6 +115,13 @@ def near_ties(rng):
     return model
 
 
+def pad(model):
+    """Make the model too large for the care that small ones get. Returns what the optimum gains."""
+    for _ in range(15):
+        model.row({model.binary(cost): 1 for cost in (3, 1, 2)}, low=1)
+    return 15
+
+
 FAMILIES = {
     family.__name__: family
     for family in (lot_sizing, facilities, one_machine, wide_integers, penalties, money, near_ties)

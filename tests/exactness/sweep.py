@@ -12,17 +12,19 @@ from collections import Counter
 from fractions import Fraction
 
 from ddgpu import UnsupportedError, solve
-from tests.exactness.families import FAMILIES
+from tests.exactness.families import FAMILIES, pad
 
 METHODS = ("auto", "dd", "highs", "hybrid", "scip")
 
 
-def verdicts(family, seed, methods=METHODS, seconds=60):
+def verdicts(family, seed, methods=METHODS, seconds=60, padded=False):
     """For each method "right", "refused", or what went wrong; nothing if the truth is unknown."""
     exact = FAMILIES[family](random.Random(seed))
     truth = exact.optimum()
     if truth is None:
         return {}
+    if padded:
+        truth += pad(exact)
     return {method: _verdict(exact, truth, method, seed, seconds) for method in methods}
 
 
@@ -56,13 +58,15 @@ def main():
     parser.add_argument("count", type=int)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--padded", action="store_true", help="add 45 binaries to each model")
     parser.add_argument("--methods", nargs="+", default=METHODS)
     parser.add_argument("--families", nargs="+", default=list(FAMILIES))
     given, wrong = parser.parse_args(), 0
+    options = given.methods, given.seconds, given.padded
     for family in given.families:
         tally = Counter()
         for seed in range(given.first, given.first + given.count):
-            for method, verdict in verdicts(family, seed, given.methods, given.seconds).items():
+            for method, verdict in verdicts(family, seed, *options).items():
                 is_fine = verdict in ("right", "refused")
                 tally[verdict if is_fine else "wrong"] += 1
                 if not is_fine:

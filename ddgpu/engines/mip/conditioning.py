@@ -19,7 +19,7 @@ from scipy import sparse
 
 from ...model import Model, tolerances
 from ...model.arrays import Array, owners, reduce_segments
-from .trust import MOST_SPREAD, Grains, Trust, extremes, row_factors
+from .trust import MOST_SPREAD, STRICT, Grains, Trust, extremes, row_factors
 
 _BASE = 1024.0
 _NEAR = 64  # a column that lies nearer to the origin stays where it is
@@ -50,6 +50,7 @@ class Conditioned:
 
     The original's bounds are kept. `lower` and `upper` are tighter ones that its solutions meet.
     Rows of integers that are flagged as `exact` are told apart down to the check's tolerance.
+    If it `is_wide`, an integer has a bound so far out that cuts derived from it lose solutions.
     """
 
     def __init__(
@@ -80,6 +81,8 @@ class Conditioned:
         integer = np.append(integer, np.ones(len(low) - len(integer), bool))
         low[integer & (low < -_FAR)], high[integer & (high > _FAR)] = -math.inf, math.inf
         self.has_digits = bool(self._levels)
+        reach = np.abs([low[integer], high[integer]])
+        self.is_wide = bool(((reach > STRICT.reach) & (reach < math.inf)).any())
         self.model, self.is_believed = _assembled(done, low, high, integer)
 
     def lift(self, x: Array) -> Array:

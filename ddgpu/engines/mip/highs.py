@@ -17,6 +17,7 @@ import numpy as np
 from ...model import Model
 from ...search.engine import MILLISECOND
 from ...search.run import Run
+from .stray import stray_lines_dropped
 from .task import Answer, Task, Verdict
 from .worker import Worker
 
@@ -87,7 +88,7 @@ class Highs:
             model.integer,
         )  # fmt: skip
         if status.name == "kError":
-            return Answer("failed")
+            return Answer("failed", cause="HiGHS refuses the model's numbers")
         return _Solve(highs, task, self._worker).run()
 
     @property
@@ -115,7 +116,8 @@ class Highs:
             return Answer("unbounded")
         if "infeasible" in found.message:  # its status is also that of a refused model
             return Answer("infeasible")
-        return Answer("limit" if "limit" in found.message else "failed", -sign * math.inf)
+        verdict: Verdict = "limit" if "limit" in found.message else "failed"
+        return Answer(verdict, -sign * math.inf, cause=found.message)
 
 
 class _Solve:
@@ -142,7 +144,7 @@ class _Solve:
             if (start := task.incumbent()) is not None:
                 highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         try:
-            with self._worker.steering(self._ring, self._stop):
+            with self._worker.steering(self._ring, self._stop), stray_lines_dropped():
                 if highs.run().name == "kError" and highs.getModelStatus().name == "kNotset":
                     highs.setOptionValue(
                         "threads", 0
@@ -150,7 +152,8 @@ class _Solve:
                     highs.run()
         finally:
             self._highs = None  # it holds our callback, out of the collector's sight
-        verdict, info = _VERDICTS.get(highs.getModelStatus().name, "failed"), highs.getInfo()
+        status, info = highs.getModelStatus().name, highs.getInfo()
+        verdict = _VERDICTS.get(status, "failed")
         has_point = info.primal_solution_status == 2 or verdict == "optimal"
         x = np.array(highs.getSolution().col_value) if has_point else None
         bound = info.objective_function_value if verdict == "optimal" else -math.inf
@@ -161,7 +164,7 @@ class _Solve:
             if x is not None and self._offer is None:
                 task.found(x)
             raise self._error
-        return Answer(verdict, self._sign * bound, x)
+        return Answer(verdict, self._sign * bound, x, f"HiGHS ended with {status}")
 
     def _ring(self) -> None:
         self._highs.startCallback(self._kinds.kCallbackMipInterrupt)

@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...formulations.program import Scale, tightened_bounds
-from ...model import Model, Status, tolerances
+from ...model import Model, SolverError, Status, tolerances
 from ...model.arrays import Array
 from ...search.run import Run
 from . import points
@@ -26,7 +26,7 @@ from .boxes import Box, holds_in, split, with_row
 from .conditioning import Conditioned
 from .objective import SOLVER, Costs, box_bound
 from .task import Answer, Solver, Task
-from .trust import STRICT, USUAL, has_ordinary_rows, is_small
+from .trust import STRICT, USUAL, Trust, has_ordinary_rows, is_small
 from .worker import Interrupted, Worker
 
 _SCOUT_NODES = 200  # for a first incumbent, which may cut a big M to size
@@ -57,6 +57,7 @@ class Proof:
         self._trust = STRICT if self._is_small else USUAL
         self._boxes: list[Box] = []
         self._given_up = -math.inf  # the bound of the boxes that allow no proof
+        self._failure = ""
         self._exact = np.zeros(model.A.shape[0], bool)  # the rows that a solver has misjudged
 
     def search(self) -> None:
@@ -76,6 +77,8 @@ class Proof:
                 break
             self._boxes += self._visit(self._boxes.pop())
             self._report(-math.inf)
+        if self._failure and not (run.is_settled or self._parent):
+            raise SolverError(f"the general solver failed: {self._failure}")
 
     # What is known.
 
@@ -154,8 +157,11 @@ class Proof:
             floor = best - offset - SOLVER * (10 / costs.factor + abs(best - offset))
             cutoff, floor = floor * factor, floor + offset
         left = max(0, tools.run.limits.nodes - max(tools.run.nodes, tools.worker.nodes))
-        task = Task(model, presolve, cutoff, min(nodes, left), found, proved, incumbent)
+        cuts = form is None or not form.is_wide
+        task = Task(model, presolve, cuts, cutoff, min(nodes, left), found, proved, incumbent)
         answer = tools.solve(task)
+        if answer.verdict == "failed":
+            self._failure = answer.cause
         if answer.x is not None and np.isfinite(answer.x).all():
             found(answer.x)
             answer = answer._replace(x=answer.x[:n] + shift)
@@ -215,9 +221,13 @@ class Proof:
         if answer.verdict != "optimal":
             return False
         x = points.rounded(model, answer.x)
-        if np.abs(x).max() > self._trust.reach or self._is_refuted(answer, box, costs):
+        if self._is_far(x, self._trust) or self._is_refuted(answer, box, costs):
             return False
         return self._meets(answer.bound, costs, 0.0, not self._is_small)
+
+    def _is_far(self, x: Array, trust: Trust) -> bool:
+        """Whether a solver's relative tolerances may have hidden a whole step."""
+        return bool(((np.abs(x) > trust.reach) & (self._model.integer | self._is_small)).any())
 
     def _is_refuted(self, answer: Answer, box: Box, costs: Costs) -> bool:
         """Whether the solver has overlooked the incumbent."""
@@ -290,7 +300,7 @@ class Proof:
         if answer.verdict == "unbounded" and self._is_unbounded(given, lower, upper):
             return []
 
-        is_far = answer.x is not None and np.abs(answer.x - form.shift).max() > trust.reach
+        is_far = answer.x is not None and self._is_far(answer.x - form.shift, trust)
         is_believed = form.is_believed and not self._is_refuted(answer, box, costs)
         is_leaf = not (is_free & model.integer).any()
         if is_believed and (box.is_careful or not is_far):

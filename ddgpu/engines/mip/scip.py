@@ -40,6 +40,7 @@ COSTS = Costs()
 _BELL = "heuristics/ddgpu_bell/freq"
 _MANY_VARIABLES = 10_000
 _NO_PRESOLVE = {"presolving/maxrounds": 0, "presolving/maxrestarts": 0}
+_NO_CUTS = {"separating/maxrounds": 0, "separating/maxroundsroot": 0}
 _VERDICTS: dict[str, Verdict] = {
     "optimal": "optimal",
     "infeasible": "infeasible",
@@ -70,20 +71,22 @@ class Scip:
                 scip.optimizeNogil()
             except MemoryError:
                 raise
-            except Exception:  # SCIP's own trouble with the numbers, unless a callback raised
+            except Exception as error:  # SCIP's own trouble, unless a callback raised
                 if self._error is None:
-                    return Answer("failed")
+                    return Answer("failed", cause=str(error))
         worker.nodes += scip.getNTotalNodes() - self._nodes
         if self._error:
             raise self._error
-        verdict = _VERDICTS.get(str(scip.getStatus()), "failed")
+        status = str(scip.getStatus())
         x = values_of(scip.getBestSol(), self._variables) if scip.getNSols() else None
-        return Answer(verdict, _finite_or_not(scip.getDualbound()), x)
+        bound = _finite_or_not(scip.getDualbound())
+        return Answer(_VERDICTS.get(status, "failed"), bound, x, f"SCIP ended with {status}")
 
     def _prepare(self, task: Task) -> Any:
         scip, resources = self._scip, self._resources
         self._variables = build(scip, task.model, self._worker.count)
         scip.setParams({} if task.presolve else _NO_PRESOLVE)
+        scip.setParams({} if task.cuts else _NO_CUTS)
         scip.setParam("randomization/randomseedshift", resources.seed % 2**31)
         if task.nodes < math.inf:
             scip.setParam("limits/totalnodes", int(min(task.nodes, 2**62)))

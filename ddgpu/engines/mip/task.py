@@ -15,6 +15,7 @@ from ...model.arrays import Array
 class Task:
     model: Model  # without a constant
     presolve: bool = True
+    cuts: bool = True  # HiGHS makes them regardless
     cutoff: float | None = None  # nothing worse is wanted
     nodes: float = math.inf
     found: Callable[[Array], None] = lambda x: None  # hears of each better point, unchecked
@@ -31,6 +32,7 @@ class Answer(NamedTuple):
     verdict: Verdict
     bound: float = math.nan
     x: Array | None = None
+    cause: str = ""  # of a failure, in the solver's words
 
 
 Solver = Callable[[Task], Answer]
