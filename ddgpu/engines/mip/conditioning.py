@@ -1,4 +1,4 @@
-"""A model rewritten, with the same solutions, in numbers that a general solver can handle.
+"""A model rewritten, with the same optimum, in numbers that a general solver can handle.
 
 - Columns that lie far out are moved to the origin, and fixed ones leave the rows. A solver's
   tolerance grows with a row's activity, which is then small where it matters.
@@ -48,7 +48,7 @@ class _Rows:
 class Conditioned:
     """`model` has the original's columns first, less `shift`, then the carries, and no costs.
 
-    The original's bounds are kept. `lower` and `upper` are tighter ones that its solutions meet.
+    The original's bounds are kept. `lower` and `upper` are tighter ones that a best solution meets.
     Rows of integers that are flagged as `exact` are told apart down to the check's tolerance.
     If it `is_wide`, an integer has a bound so far out that cuts derived from it lose solutions.
     """
@@ -175,7 +175,8 @@ def _cut_big_ms(rows: _Rows, low: Array, high: Array, integer: Array, trust: Tru
     def total(terms: Array) -> Array:
         return np.bincount(row, terms, len(rows.side))
 
-    is_wanted = rows.is_long & ~rows.is_equal & (total(np.isinf(worst)) == 0)
+    is_wanted = _largest(A, integer) > STRICT.coefficient * rows.grain
+    is_wanted &= ~rows.is_equal & (total(np.isinf(worst)) == 0)
     worst = np.where(is_wanted[row], worst, 0)
     terms = a * worst
     rough = total(terms) - rows.side

@@ -22,7 +22,7 @@ from ...model import Model, SolverError, Status, tolerances
 from ...model.arrays import Array
 from ...search.run import Run
 from . import points
-from .boxes import Box, holds_in, split, with_row
+from .boxes import Box, holds_in, split, tightened, with_row
 from .conditioning import Conditioned
 from .objective import SOLVER, Costs, box_bound
 from .task import Answer, Solver, Task
@@ -32,7 +32,7 @@ from .worker import Interrupted, Worker
 _SCOUT_NODES = 200  # for a first incumbent, which may cut a big M to size
 _MOST_BOXES = 2000  # unbounded integers could be split for ever
 _TIGHTENING = 2000.0  # the work per entry of preparing a box
-_NO_ROOM = 1e-9  # a continuous column that can move no row by more is fixed
+
 
 
 @dataclass(frozen=True)
@@ -225,6 +225,9 @@ class Proof:
             return False
         return self._meets(answer.bound, costs, 0.0, not self._is_small)
 
+    def _holds(self, point: Array) -> bool:
+        return points.holds(self._model, points.rounded(self._model, point), tolerances.CONTINUOUS)
+
     def _is_far(self, x: Array, trust: Trust) -> bool:
         """Whether a solver's relative tolerances may have hidden a whole step."""
         return bool(((np.abs(x) > trust.reach) & (self._model.integer | self._is_small)).any())
@@ -268,7 +271,7 @@ class Proof:
         model, before = self._model, self._best
         self._tools.worker.count(_TIGHTENING * (model.A.nnz + 1000))
         trust = STRICT if box.is_careful else self._trust
-        lower, upper = self._tightened(box)
+        lower, upper = tightened(model, self._weights, box, before)
         if (
             box.bound <= before
             or (lower > upper).any()
@@ -291,7 +294,7 @@ class Proof:
                 np.append(exact, True),
             )
         centre = self._centre(lower, upper, costs) if box.centre is None else box.centre
-        form = Conditioned(posed, lower, upper, centre, trust, exact if box.is_careful else None)
+        form = Conditioned(posed, lower, upper, centre, trust, exact)
         given = self._priced(form.model, costs)
         is_scout = form.has_digits and not box.is_scouted
         presolve = not (form.has_digits or self._is_small)
@@ -306,7 +309,8 @@ class Proof:
         if is_believed and (box.is_careful or not is_far):
             if self._meets(answer.bound, costs, form.shift, is_leaf or not self._is_small):
                 return []
-            box = replace(box, bound=answer.bound)
+            if box.is_careful or answer.x is None or self._holds(answer.x):
+                box = replace(box, bound=answer.bound)
         box = replace(box, centre=centre if answer.x is None else answer.x, is_scouted=True)
         if answer.verdict == "limit" or not self._meets_value(before, costs, form.shift):
             return [box]
@@ -331,18 +335,6 @@ class Proof:
     def _is_improving(self, box: Box, costs: Costs) -> bool:
         """A solver cannot tell the last digits of fine costs, but can those of a row."""
         return costs.is_fine and abs(self._best) < 2.0**52
-
-    def _tightened(self, box: Box) -> tuple[Array, Array]:
-        model, weights, best = self._model, self._weights, self._best
-        if best > -math.inf:
-            model = with_row(model, weights, best)
-        lower, upper = tightened_bounds(model, box.lower, box.upper)
-        largest = np.ones(len(lower))
-        np.maximum.at(largest, self._model.A.indices, np.abs(self._model.A.data))
-        is_narrow = ~model.integer & (lower <= upper) & ((upper - lower) * largest <= _NO_ROOM)
-        at_lower, at_upper = lower == model.lower, upper == model.upper
-        upper = np.where(is_narrow & at_lower, lower, upper)
-        return np.where(is_narrow & at_upper & ~at_lower, upper, lower), upper
 
     def _centre(self, lower: Array, upper: Array, costs: Costs) -> Array:
         """Where solutions are expected."""

@@ -11,6 +11,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ...model import Model, tolerances
 from ...model.arrays import Array, owners, reduce_segments
@@ -33,6 +34,7 @@ STRICT = Trust(coefficient=2**14, counts_steps=True, reach=2**14, cost=2**17, sp
 
 FEW_INTEGERS, FEW_ENTRIES = 40, 1000
 SMALL, LARGE = 1e-5, 1e8  # entries and costs between them need no scaling
+_TOLD_APART = 5e5  # coefficients that differ by less than one part in so many look alike
 MOST_SPREAD = 1e12  # of a row's entries; past it, nothing that a solver proves is believed
 
 
@@ -69,9 +71,21 @@ class Grains:
         self.grain = extremes(sizes * ~(is_integer & in_mixed), starts)[0]
         is_stepped = ~self.mixed & (self.tens > 0)
         if not trust.counts_steps:
-            is_stepped &= (model.row_lower == model.row_upper) | (self.largest >= LARGE)
+            counts = (model.row_lower == model.row_upper) | (self.largest >= LARGE)
+            has_digits = is_stepped & ~counts & (self.largest * self.tens > trust.coefficient)
+            is_stepped &= counts | _has_near_ties(A, has_digits, self.largest / _TOLD_APART)
         self.grain[is_stepped] = 1 / self.tens[is_stepped]
         self.is_long = self.largest > trust.coefficient * self.grain
+
+
+def _has_near_ties(A: sparse.csr_array, is_asked: Array, near: Array) -> Array:
+    """Whether a quarter of the gaps between a row's different sizes are below `near`."""
+    row = owners(A.indptr)
+    row, sizes = row[is_asked[row]], np.abs(A.data[is_asked[row]])
+    gaps = np.diff(sizes[np.lexsort((sizes, row))])
+    is_gap = (np.diff(row) == 0) & (gaps > 0)
+    row, gaps = row[1:][is_gap], gaps[is_gap]
+    return 4 * np.bincount(row, gaps < near[row], len(near)) > np.bincount(row, None, len(near))
 
 
 def has_ordinary_rows(model: Model, trust: Trust) -> bool:
