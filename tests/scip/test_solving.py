@@ -143,11 +143,27 @@ def test_a_seed_changes_the_path_and_not_the_optimum(method):
 def test_a_detached_solver_works_without_turns(method):
     run = Run(hard_model(11), Limits(seconds=60))
     engine = engine_of(method, run)
-    assert engine.detach()
+    assert engine.detach(True)
     while not (engine.is_finished or run.is_settled or run.stopped):
         time.sleep(0.01)
         engine.advance(0)
     assert run.is_closed and run.objective == optimum(run.model)
+
+
+@pytest.mark.parametrize("method", SOLVERS)
+def test_a_detached_solver_can_be_put_back_on_turns(method):
+    engine = engine_of(method, run := Run(hard_model(), Limits(seconds=60)))
+    engine.detach(True)
+    while run.nodes < 10 and not run.stopped:
+        engine.advance(1)
+    assert not engine.detach(False)
+    engine.advance(5 * MILLISECOND)
+    while not engine._worker.is_waiting and not run.poll():
+        time.sleep(0.01)
+    paused = engine._worker.work
+    time.sleep(0.1)
+    assert engine._worker.work == paused and not run.stopped
+    engine.close()
 
 
 @pytest.mark.parametrize("method", SOLVERS)

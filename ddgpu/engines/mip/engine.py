@@ -22,6 +22,7 @@ from .proof import Proof, Tools
 from .task import Solver
 from .worker import Worker
 
+_MOST_STRETCHES = 4  # a forecast from further away would take turns from a solver that has none
 _POLL_SECONDS = 0.02
 _RING_SECONDS = 0.1
 _GRACE_SECONDS = 0.05  # for the solver's last bound, once the run has stopped
@@ -90,10 +91,13 @@ class GeneralSolver(Engine):
             worker.ring()
         return work - self.spent
 
-    def detach(self) -> bool:
-        self._worker.is_detached = True
-        self.advance(0.0)
-        return True
+    def detach(self, is_wanted: bool) -> bool:
+        worker = self._worker
+        if is_wanted != worker.is_detached:
+            worker.detach(is_wanted)
+            if is_wanted:
+                self.advance(0.0)
+        return is_wanted
 
     def work_left(self) -> float | None:
         """From how far the bound came in the later half of the work. A tree's bound slows down, so
@@ -106,6 +110,8 @@ class GeneralSolver(Engine):
         if not 0 < bound - self._bound[0] < math.inf:
             return None
         stretches = max(gap, 0.0) / (bound - self._bound[0])
+        if stretches > _MOST_STRETCHES:
+            return None
         return (self.spent - work) * stretches * (1 + stretches)
 
     def close(self) -> None:

@@ -33,7 +33,8 @@ class Costs:
 
 
 COSTS = Costs()
-_FEW_COLUMNS = 50  # on so few, the fixed effort of the feasibility jump is most of the solve
+_FEW_COLUMNS = 50  # on so few, the fixed effort of these heuristics is most of the solve
+_HEURISTICS = ("feasibility_jump", "rens", "rins", "root_reduced_cost")
 _ROW_WISE, _MOST = 2, 2**31 - 1
 _VERDICTS: dict[str, Verdict] = {
     "kOptimal": "optimal",
@@ -78,7 +79,7 @@ class Highs:
             "time_limit": self._seconds, "mip_max_nodes": int(min(task.nodes, _MOST)),
             "presolve": "choose" if task.presolve else "off",
             "objective_bound": math.inf if task.cutoff is None else sign * task.cutoff,
-            "mip_heuristic_run_feasibility_jump": len(model.c) > _FEW_COLUMNS,
+            **{f"mip_heuristic_run_{name}": len(model.c) > _FEW_COLUMNS for name in _HEURISTICS},
         }  # fmt: skip
         for name, value in options.items():
             highs.setOptionValue(name, value)  # one that this release lacks is refused in silence
@@ -169,6 +170,9 @@ class _Solve:
     def _ring(self) -> None:
         self._highs.startCallback(self._kinds.kCallbackMipInterrupt)
 
+    def _mute(self) -> None:
+        self._highs.stopCallback(self._kinds.kCallbackMipInterrupt)
+
     def _stop(self) -> None:
         self._highs.startCallback(self._kinds.kCallbackSimplexInterrupt)
 
@@ -191,8 +195,7 @@ class _Solve:
 
     def _count(self, told: Any) -> None:
         worker, bound = self._worker, told.mip_dual_bound
-        if worker.is_detached and not worker.is_interrupted:
-            self._highs.stopCallback(self._kinds.kCallbackMipInterrupt)
+        worker.mute(self._mute)
         if bound > self._bound and self._task.model.integer.any():
             self._bound = bound
             self._task.proved(self._sign * bound)

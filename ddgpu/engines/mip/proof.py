@@ -34,7 +34,6 @@ _MOST_BOXES = 2000  # unbounded integers could be split for ever
 _TIGHTENING = 2000.0  # the work per entry of preparing a box
 
 
-
 @dataclass(frozen=True)
 class Tools:
     worker: Worker

@@ -31,8 +31,9 @@ class Costs:
 
     start: tuple[float, float] = (8 * MILLISECOND, 5000.0)
     root_call: tuple[float, float] = (1 * MILLISECOND, 1000.0)  # a round of presolve or of cuts
-    node: tuple[float, float] = (0.1 * MILLISECOND, 20.0)
-    iteration: tuple[float, float] = (0.02 * MILLISECOND, 8.0)  # of the simplex method
+    tree_call: float = 0.1  # as a share of that
+    node: tuple[float, float] = (0.3 * MILLISECOND, 100.0)
+    iteration: tuple[float, float] = (0.025 * MILLISECOND, 8.0)  # in strong branching too
     report: float = 1 * MILLISECOND  # between reports of the bound
 
 
@@ -141,17 +142,18 @@ class Scip:
 
     def _answer(self) -> None:
         scip, worker, task = self._scip, self._worker, self._task
-        if worker.is_detached:
-            scip.setIntParam(_BELL, -1)
+        worker.mute(lambda: scip.setIntParam(_BELL, -1))
         if worker.work >= self._reported + COSTS.report or worker.is_interrupted:
             self._reported = worker.work
             task.proved(_finite_or_not(scip.getDualbound()))
         per_call, per_node, per_iteration = self._costs
         nodes, iterations = scip.getNTotalNodes() - self._nodes, 0
         if scip.getStage() == SCIP_STAGE.SOLVING:
-            iterations = scip.getNLPIterations() - self._iterations
+            iterations = scip.getNLPIterations() + scip.getNStrongbranchLPIterations()
+            iterations -= self._iterations
         self._nodes, self._iterations = self._nodes + nodes, self._iterations + iterations
-        work = per_call * (self._nodes <= 1) + per_node * nodes + per_iteration * iterations
+        work = per_call * (self._nodes <= 1 or COSTS.tree_call)
+        work += per_node * nodes + per_iteration * iterations
         worker.count(work, nodes)
         if (x := task.incumbent()) is not None:
             submit(scip, self._variables, x, self._bell)

@@ -62,6 +62,13 @@ class Worker:
             self._allowed = work
             self._turn.notify()
 
+    def detach(self, is_wanted: bool) -> None:
+        """Back on turns, the solver waits at its next callback."""
+        with self._turn:
+            self.is_detached = is_wanted
+            self.allow(math.inf if is_wanted or self.is_interrupted else self.work)
+            self.ring()
+
     def ring(self) -> None:
         with self._turn:
             for ring, _ in self._controls:
@@ -101,6 +108,13 @@ class Worker:
                 self._turn.wait_for(lambda: self.work < self._allowed)
         if self.is_interrupted:
             raise Interrupted
+
+    def mute(self, stop_callbacks: Callable[[], object]) -> None:
+        """Do without callbacks until the next ring, if detached."""
+        if self.is_detached:
+            with self._turn:
+                if self.is_detached and not self.is_interrupted:
+                    stop_callbacks()
 
     def tell(self, action: Callable[[], object]) -> None:
         """Do something to the run, if it is still ours."""
