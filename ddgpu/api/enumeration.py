@@ -11,8 +11,9 @@ from ..backends import Backend, thread_count
 from ..diagrams.diagram import Diagram
 from ..diagrams.domains import Domains
 from ..diagrams.listing import of_points
-from ..enumeration import Margin, Means, good_solutions
-from ..model import InputError, Model, Status, UnsupportedError
+from ..diagrams.queries import path_of
+from ..enumeration import Margin, Means, as_integers, good_solutions
+from ..model import InputError, Model, SolverError, Status
 from ..model.arrays import real_number
 from ..model.deadline import Deadline
 from ..model.model import checked_model
@@ -41,10 +42,7 @@ def near_optimal(
     within, deadline = real_number("within", within, 0), Deadline(time_limit)
     if memory_limit is not None:
         real_number("memory_limit", memory_limit, 1)
-    model = checked_model(model_or_file(model))
-    if (is_continuous := ~model.integer & (model.lower < model.upper)).any():
-        name = model.names[is_continuous.argmax()]
-        raise UnsupportedError(f"only integer solutions can be listed: {name} is continuous")
+    model = as_integers(checked_model(model_or_file(model)), within)
     result = solve(
         model, method=method, backend=backend, threads=threads, seed=seed,
         time_limit=deadline.seconds_left,
@@ -60,4 +58,6 @@ def near_optimal(
     if result.status != Status.OPTIMAL:
         means.give_up(result.status)
     graph = good_solutions(Margin.of(model, result.x, within), means)
+    if path_of(graph, result.x) is None:
+        raise SolverError("the diagram failed its check: it lacks the optimal solution")
     return Diagram(graph, "exact", model, model.maximize, is_local=within < math.inf)

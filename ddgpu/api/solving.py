@@ -8,6 +8,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any, TextIO
 
 from ..backends import Backend, choose_backend, thread_count
@@ -15,6 +16,7 @@ from ..formulations.dynamic import DynamicProgram
 from ..formulations.replay import Replay
 from ..model import InputError, Model, Progress, Result, Status
 from ..model.arrays import one_of, real_number, whole_number
+from ..model.deadline import Deadline
 from ..model.model import checked_model
 from ..portfolio import METHODS, Road
 from ..search.engine import Resources
@@ -47,9 +49,11 @@ def solve(
 ) -> Result:
     """Solve a model, a model file or a dynamic program, to a proof or to a limit.
 
-    `time_limit` is in seconds, `gap_limit` is relative, and `memory_limit` is in bytes for the
-    whole process. `start` is a solution to begin with: an array, a solution file, or values by
-    name, of which a short solve chooses the missing ones. `callback` gets a `Progress` at each
+    `time_limit` is in seconds and counts the reading of a file, `gap_limit` is relative, and
+    `memory_limit` is in bytes for the whole process. `start` is a solution to begin with: an array,
+    a solution file, or values by name, of which a short solve chooses the missing ones.
+
+    `callback` gets a `Progress` at each
     improvement and a few times a second, and stops the run by returning True. `log` prints the
     progress, on standard output or on a stream. After a limit, Ctrl-C or SIGTERM the result still
     holds the incumbent and a valid bound. Runs with the same `seed` repeat, unless a limit ends
@@ -66,7 +70,9 @@ def solve(
         raise InputError(f"callback must be a function, not {callback!r}")
     if not isinstance(log, bool) and not hasattr(log, "write"):
         raise InputError(f"log must be True, False or a text stream, not {log!r}")
-    model = model_or_file(model)
+    if isinstance(model, str | os.PathLike):
+        deadline, model = Deadline(time_limit), model_or_file(model)
+        limits = replace(limits, seconds=deadline.seconds_left)
     engine = choose_backend(backend, threads)
     target: Any = (
         Replay(model, engine) if isinstance(model, DynamicProgram) else checked_model(model)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import io
 from . import INTERRUPTED
-from .display import listed, non_zeros, number, print_fields, print_json
+from .display import listed, non_zeros, number, print_fields, print_json, print_text
 from .files import read_model
 
 
@@ -18,6 +18,17 @@ def solve(options: Namespace) -> int:
     from .solving import solve
 
     return solve(options)
+
+
+def inspect(options: Namespace) -> int:
+    from ..api.inspection import describe, inspect_model
+
+    report = inspect_model(read_model(options))
+    if options.json:
+        print_json(report)
+    else:
+        print_text(describe(report))
+    return 0
 
 
 def bound(options: Namespace) -> int:

@@ -46,11 +46,12 @@ def print_json(fields: dict[str, Any]) -> None:
     print(json.dumps({key: finite(value) for key, value in fields.items()}))
 
 
+def print_text(text: str) -> None:
+    """What the output's encoding lacks is spelt out."""
+    print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
+
+
 def print_fields(fields: dict[str, str | None]) -> None:
     for label, text in fields.items():
         if text is not None:
-            print(
-                f"{label:<11} {text}".encode(sys.stdout.encoding, "backslashreplace").decode(
-                    sys.stdout.encoding
-                )
-            )
+            print_text(f"{label:<11} {text}")

@@ -75,6 +75,8 @@ def make_parser() -> argparse.ArgumentParser:
         "--max-solutions", type=int, metavar="N", help="with --all: how many to list; default: 100"
     )
 
+    command("inspect", "show what is found in a model, and which engines would run")
+
     bound = command("bound", "show the root bound of a diagram beside the LP's")
     bound.add_argument("--width", type=int, default=1000, metavar="W", help="default: %(default)s")
     bound.add_argument(

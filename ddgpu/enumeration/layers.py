@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from ..backends import Backend
 from ..bounds.linear import solve_lp
 from ..diagrams import refinement
 from ..diagrams.compiler import Recipe, compile_batch
 from ..diagrams.graph import Graph, assemble
 from ..diagrams.linking import as_graph
-from ..diagrams.weights import at_least
+from ..diagrams.reduction import reduced
+from ..diagrams.weights import Inequality, at_least
 from ..formulations.build import _Meter
 from ..formulations.orders import narrow_order
 from ..formulations.program import Program, tightened_bounds
@@ -25,6 +24,7 @@ from ..formulations.slots import Slots
 from ..model import MemoryLimitError, tolerances
 from ..model.arrays import Array, reduce_segments
 from .margin import Margin
+from .means import Means
 from .thresholds import THRESHOLDS
 
 
@@ -84,44 +84,60 @@ class _Overrun(Exception):
     pass
 
 
-def layered(
-    margin: Margin, box: Box, backend: Backend, budget: float, memory_limit: float | None,
-    watch: Callable[[], None],
-) -> Graph | None:  # fmt: skip
-    """The good solutions in the box, or None if that takes more work or memory. `watch` may raise.
+def layered(margin: Margin, box: Box, means: Means, budget: float) -> Graph | None:
+    """The good solutions in the box, or None if that takes more work or memory.
 
-    The fixed variables come first in its order.
+    A few long rows widen every layer. So the first try leaves them out, and applies them to the
+    far smaller diagram that the margin leaves.
     """
-    columns, free = box.program.free()
-    x = box.program.domains.low.copy()
+    lengths = np.diff(box.program.A.indptr)
+    is_long = lengths > THRESHOLDS.long_row * np.median(lengths if len(lengths) else 0)
+    tries = [np.zeros(0, np.int64)]
+    if 0 < is_long.sum() <= THRESHOLDS.late_rows:
+        tries.insert(0, np.flatnonzero(is_long))
+    for late in tries:
+        with means.resources.backend.active(), suppress(_Overrun, MemoryLimitError):
+            return _built(margin, box, late, means, budget / len(tries))
+    return None
+
+
+def _built(margin: Margin, box: Box, late: Array, means: Means, budget: float) -> Graph:
+    """The fixed variables come first in its order."""
+    backend, program, prices = means.resources.backend, box.program, box.prices
+    if len(late):
+        program = program.with_rows(np.delete(np.arange(len(prices)), late))
+        prices = _prices(program, means.deadline.seconds_left)
+    (columns, free), x = program.free(), program.domains.low.copy()
     x[columns] = 0
     # With few, dense rows no order is narrow by itself, and the clearest decisions go first.
     is_dense = 2 * free.A.nnz > math.prod(free.A.shape)
     order = np.argsort(-np.abs(box.costs[columns])) if is_dense else narrow_order(free.A)
-    prices = np.outer(THRESHOLDS.price_factors, box.prices)
-    cutoff = np.array([margin.cutoff - math.fsum(margin.weights * x)])
-    with backend.active(), suppress(_Overrun, MemoryLimitError):
-        rows = OpenRows(backend, Slots(free, order))
-        batch = rows(free.domains.low[None], free.domains.high[None], prices)
-        meter, left = _Meter(batch, memory_limit), budget
+    pool, rows = np.outer(THRESHOLDS.price_factors, prices), OpenRows(backend, Slots(free, order))
+    batch = rows(free.domains.low[None], free.domains.high[None], pool)
+    meter, left = _Meter(batch, means.memory_limit), budget
 
-        def count(nodes: int) -> None:
-            nonlocal left
-            watch()
-            meter(nodes)
-            left -= nodes * THRESHOLDS.node_work * (1 + batch.words / 4)
-            if left < 0:
-                raise _Overrun
+    def count(nodes: int) -> None:
+        nonlocal left
+        means.watch()
+        meter(nodes)
+        left -= nodes * THRESHOLDS.node_work * (1 + batch.words / 4)
+        if left < 0:
+            raise _Overrun
 
-        recipe = Recipe(keeps_arcs=True)
-        graph = as_graph(compile_batch(batch, recipe, backend.put(cutoff), watch=count), False)
-        graph = _with_fixed(graph, margin, columns, x)
-        # A node's bound is that of its best path, so worse paths through it are still there.
-        row = at_least("the objective", margin.weights, margin.floor, 1, margin.domains)
-        if budget < math.inf:  # a node of the product takes about as many bytes as work
-            memory_limit = min(budget, memory_limit or budget)
-        return refinement.split(refinement.filtered(graph, row), row, None, memory_limit)
-    return None
+    cutoff = backend.put(np.array([margin.cutoff - math.fsum(margin.weights * x)]))
+    graph = as_graph(compile_batch(batch, Recipe(keeps_arcs=True), cutoff, watch=count), False)
+    graph, domains = _with_fixed(graph, margin, columns, x), margin.domains
+    # A node's bound is that of its best path, so worse paths through it are still there.
+    needs = [at_least("the objective", margin.weights, margin.floor, 1, domains)]
+    for a, rhs in zip(box.program.A[late].toarray(), box.program.rhs[late], strict=True):
+        needs.append(Inequality(domains.linear(a), int(rhs)))
+    memory = means.memory_limit
+    if budget < math.inf:  # a node of a product takes about as many bytes as work
+        memory = min(budget, memory or budget)
+    for need in needs:
+        means.watch()
+        graph = reduced(refinement.split(refinement.filtered(graph, need), need, None, memory))
+    return graph
 
 
 def _with_fixed(graph: Graph, margin: Margin, columns: Array, x: Array) -> Graph:

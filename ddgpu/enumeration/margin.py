@@ -11,8 +11,8 @@ from scipy import sparse
 
 from ..diagrams.domains import Domains
 from ..formulations.program import Program, Scale, require_integers, tightened_bounds, whole_program
-from ..model import GraphModel, Model, SolverError, tolerances
-from ..model.arrays import Array
+from ..model import GraphModel, Model, SolverError, UnsupportedError, tolerances
+from ..model.arrays import Array, owners
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +66,7 @@ class Margin:
         """Those of some solutions that reach the floor, checked against the model."""
         model, batch = self.model, batch[batch @ self.weights >= self.floor]
         if isinstance(model, GraphModel):
-            inside = sparse.csr_array(batch == (1 if model.maximize else 0), dtype=np.int64)
-            sizes, edges = inside.sum(axis=1), ((inside @ model.adjacency) * inside).sum(axis=1)
-            is_suspect = edges != (sizes * (sizes - 1) if model.problem == "clique" else 0)
+            is_suspect = _breaks_an_edge(model, batch)
         else:
             is_suspect = np.zeros(len(batch), bool)
             step = max(1, 2**22 // max(1, model.A.shape[0]))  # bounds the size of the product
@@ -81,6 +79,48 @@ class Margin:
             if broken := model._violation(x.astype(np.float64)):
                 raise SolverError(f"a solution failed its check: it breaks {broken}")
         return sparse.csr_array(batch, dtype=np.int64)
+
+
+def _breaks_an_edge(model: GraphModel, batch: Array) -> Array:
+    is_inside = batch == (1 if model.maximize else 0)
+    used = np.flatnonzero(is_inside.any(axis=0))
+    inside, edges = is_inside[:, used].astype(np.float32), model.adjacency[used][:, used]
+    is_dense = 16 * edges.nnz > len(used) ** 2  # BLAS does about that many entries for one
+    neighbours = inside @ (edges.toarray() if is_dense else edges).astype(np.float32)
+    wanted = inside.sum(axis=1, keepdims=True) - 1 if model.problem == "clique" else 0
+    return ((neighbours != wanted) & (inside > 0)).any(axis=1)
+
+
+def as_integers(model: Model, within: float) -> Model:
+    """The model without continuous variables, if they are whole in all its good solutions.
+
+    A row is *whole* for a variable if its terms and sides are, and that one's coefficient is 1 or
+    -1. One such equality makes the variable whole. So does the optimum, for a variable with a cost
+    that has only such rows and whole bounds: it goes as far as one of them lets it.
+    """
+    is_open = ~model.integer & ((model.lower < model.upper) | _has_fraction(model.lower))
+    if not is_open.any():
+        return model
+    A = model.A
+    row, is_equality = owners(A.indptr), model.row_lower == model.row_upper
+    is_rough = _has_fraction(model.row_lower) | _has_fraction(model.row_upper)
+    is_rough[row[_has_fraction(A.data)]] = True
+    is_pushed = (model.c != 0) & ~_has_fraction(model.lower) & ~_has_fraction(model.upper)
+    while is_open.any():
+        is_alone = np.bincount(row[is_open[A.indices]], minlength=len(is_rough)) == 1
+        is_whole_row = (is_alone & ~is_rough)[row] & (np.abs(A.data) == 1)
+        is_whole = is_pushed & (within == 0)
+        is_whole[A.indices[~is_whole_row]] = False
+        is_whole[A.indices[is_whole_row & is_equality[row]]] = True
+        if not (is_whole & is_open).any():
+            name = model.names[is_open.argmax()]
+            raise UnsupportedError(f"only integer solutions can be listed: {name} is continuous")
+        is_open &= ~is_whole
+    return model._replace(integer=True)
+
+
+def _has_fraction(values: Array) -> Array:
+    return values != np.rint(values)
 
 
 def _bounded_by_objective(

@@ -48,8 +48,7 @@ def by_splitting(margin: Margin, means: Means) -> Batches:
         yield np.zeros((0, n)), budget
         if box is None:
             continue
-        backend, limit = means.resources.backend, means.memory_limit
-        if graph := layered(margin, box, backend, budget, limit, means.watch):
+        if graph := layered(margin, box, means, budget):
             means.expect(queries.count_paths(graph))
             size = max(1, THRESHOLDS.batch_entries // max(n, 1))
             yield from ((batch, 0.0) for batch in listing.in_batches(graph, size))

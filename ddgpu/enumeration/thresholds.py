@@ -14,7 +14,11 @@ class Thresholds:
     # The least budget of layers. More spares small models the solves, and delays the others.
     least_budget: float = 10 * MILLISECOND
     growth: float = 3.0  # of that budget from turn to turn: less repeats more, more overshoots
-    packing_share: float = 0.25  # what layers get of the packing engine's work
+    minor_share: float = 0.25  # of a way that suits less: it costs that, and covers a misjudgement
+    # Up to so many rows, so many times as long as the median, are first tried as an afterthought.
+    # Each multiplies the diagram that is left by then.
+    late_rows: int = 4
+    long_row: float = 2.0
     # Multiples of the LP's prices. Each is the best for some rooms; seven cost no more than one.
     price_factors: tuple[float, ...] = (1.0, 0.99, 1.01, 0.95, 1.05, 0.8, 1.25)
     batch_entries: int = 2**20  # of a dense batch of points: more saves calls and takes memory

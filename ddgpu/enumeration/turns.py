@@ -1,22 +1,33 @@
-"""A lister and layers, in turns."""
+"""Listers and layers, in turns."""
 
 from __future__ import annotations
 
 import math
-from contextlib import closing
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from functools import cache
+from operator import attrgetter
 
 from ..diagrams import listing
 from ..diagrams.graph import Graph
-from ..diagrams.reduction import reduced
-from ..engines.packing import all_solutions
+from ..engines import packing
 from ..model import GraphModel, MemoryLimitError, SolverError, UnsupportedError
+from ..search.engine import Fit
 from ..structure import analyse
 from .layers import Box, layered, narrowed
 from .margin import Margin
 from .means import Means
 from .splitting import Batches, by_splitting
 from .thresholds import THRESHOLDS
+
+
+@dataclass
+class _Lister:
+    """The first to end has named all good solutions; what the others have named then repeats."""
+
+    batches: Batches
+    share: float
+    due: float  # its next turn, on a clock that counts the work of a lister with a share of 1
 
 
 def good_solutions(margin: Margin, means: Means) -> Graph:
@@ -31,44 +42,51 @@ def good_solutions(margin: Margin, means: Means) -> Graph:
 
     def by_layers(budget: float) -> Graph | None:
         try:
-            return layered(margin, whole(), backend, budget, means.memory_limit, means.watch)
+            return layered(margin, whole(), means, budget)
         except UnsupportedError:  # a graph with too many rows to write out
             return None
 
-    batches, share, delay = _lister(margin, means)
-    found, entries, work, budget = [], 0, 0.0, THRESHOLDS.least_budget
+    listers, delay = _listers(margin, means)
+    found, entries, budget = [], 0, THRESHOLDS.least_budget
     try:
-        with closing(batches):
-            for batch, done in batches:
+        with ExitStack() as stack:
+            for lister in listers:
+                stack.enter_context(closing(lister.batches))
+            while step := next((lister := min(listers, key=attrgetter("due"))).batches, None):
                 means.watch()
+                batch, work = step
                 if len(batch):
                     found.append(margin.good_ones(batch))
                     size = found[-1].nnz + found[-1].shape[0]
-                    entries, done = entries + size, done + THRESHOLDS.point_work * size
+                    entries, work = entries + size, work + THRESHOLDS.point_work * size
                     means.expect(entries)
-                work += done
-                if share * work >= delay + budget:
-                    budget = max(budget, share * work - delay)
-                    if graph := by_layers(budget):
-                        return reduced(graph)
-                    budget *= THRESHOLDS.growth
+                lister.due += work / lister.share
+                earned = (listers[0].due - delay) * listers[0].share
+                if earned >= budget:
+                    if graph := by_layers(earned):
+                        return graph
+                    budget = earned * THRESHOLDS.growth
     except MemoryLimitError:
         found.clear()
         if graph := by_layers(math.inf):
-            return reduced(graph)
+            return graph
         raise
-    return reduced(listing.of_points(backend, domains, found))
+    return listing.of_points(backend, domains, found)
 
 
-def _lister(margin: Margin, means: Means) -> tuple[Batches, float, float]:
-    """Its batches, the share of its work that layers get, and what of that goes to their set-up."""
-    model = margin.model
-    if isinstance(model, GraphModel):
-        structure, cutoff = analyse(model), float(margin.scale.outer(margin.floor))
+def _listers(margin: Margin, means: Means) -> tuple[list[_Lister], float]:
+    """First the one that splits, whose share layers get too; and the work before either starts."""
+    if isinstance(margin.model, GraphModel):
+        structure, cutoff = analyse(margin.model), float(margin.scale.outer(margin.floor))
     else:
         structure, cutoff = analyse(margin.inner), margin.floor
-    packed = all_solutions(structure, means.resources, cutoff)
+    packed = packing.all_solutions(structure, means.resources, cutoff)
     if packed is None:
-        return by_splitting(margin, means), 1.0, 0.0
+        return [_Lister(by_splitting(margin, means), 1.0, 0.0)], 0.0
     batches = ((batch, THRESHOLDS.batch_work) for batch in packed)
-    return batches, THRESHOLDS.packing_share, THRESHOLDS.entry_work * structure.size
+    plans, minor = packing.plans(structure, means.resources.tactics), THRESHOLDS.minor_share
+    if structure.graph or any(plan.fit == Fit.STRONG for plan in plans):
+        delay = (THRESHOLDS.least_budget + THRESHOLDS.entry_work * structure.size) / minor
+        splitter = _Lister(by_splitting(margin, means), minor, delay)
+        return [splitter, _Lister(batches, 1.0, 0.0)], delay
+    return [_Lister(by_splitting(margin, means), 1.0, 0.0), _Lister(batches, minor, 0.0)], 0.0

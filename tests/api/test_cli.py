@@ -11,7 +11,7 @@ import pytest
 import ddgpu
 from ddgpu.cli import main
 from ddgpu.cli.guards import SolutionSaver
-from tests.support import optimum
+from tests.support import optimum, solutions
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = str(ROOT / "examples/committee.lp")
@@ -150,6 +150,26 @@ def test_a_method_and_a_seed_reach_the_solver(capsys):
     )
     assert (answer["method"], answer["objective"]) == ("highs", optimum(ddgpu.read(EXAMPLE)))
     assert "seed" in run(capsys, "solve", EXAMPLE, "--seed", -1)[2]
+
+
+def test_all_good_solutions_are_counted_and_the_best_listed(capsys, tmp_path):
+    model, path = ddgpu.read(EXAMPLE), tmp_path / "best.sol"
+    values = sorted(solutions(model) @ model.c, reverse=True)
+    flags = ["--all", "--within", 2, "--max-solutions", 3]
+    answer = json.loads(run(capsys, "solve", EXAMPLE, *flags, "--json", "--solution", path)[1])
+    assert answer["count"] == sum(value >= values[0] - 2 for value in values)
+    assert [found["objective"] for found in answer["solutions"]] == values[:3]
+    assert answer["fixed"]["health"] == 1
+    assert model.value(ddgpu.read_solution(model, path)) == values[0]
+    assert "the best 3 follow" in run(capsys, "solve", EXAMPLE, *flags)[1]
+    assert "--within needs --all" in run(capsys, "solve", EXAMPLE, "--within", 2)[2]
+
+
+def test_inspect_names_the_engines(capsys):
+    report = json.loads(run(capsys, "inspect", EXAMPLE, "--json")[1])
+    assert report["variables"] == len(ddgpu.read(EXAMPLE).c)
+    code, out, _ = run(capsys, "inspect", EXAMPLE)
+    assert code == 0 and report["parts"][0]["engines"][0]["reason"] in out
 
 
 def test_an_infeasible_model_names_its_conflict(capsys, tmp_path):

@@ -1,5 +1,6 @@
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import ddgpu
 from ddgpu.io import generate
 from ddgpu.model import GraphModel
 from ddgpu.search.run import Run
-from tests.support import random_graph
+from tests.support import milp_optimum, random_graph
 
 
 def graph(vertices, joined, problem="clique"):
@@ -60,7 +61,7 @@ def test_awkward_numbers_give_the_right_optimum(method, c, row, rhs, constant, b
 
 
 def test_sums_that_could_overflow_are_refused():
-    model = ddgpu.Model.from_arrays([1] * 4, [[4e18, 4e18, -4e18, 1]], None, 1, 0, 1)
+    model = ddgpu.Model.from_arrays([-2, -3, 4, -1], [[4e18, 3e18, -5e18, 1]], 1, 2e18, 0, 1)
     with pytest.raises(ddgpu.UnsupportedError, match="2\\^61"):
         ddgpu.solve(model, method="dd")
 
@@ -77,15 +78,29 @@ def test_an_infeasible_model_is_called_so(method):
         )
 
 
-def test_auto_hands_continuous_variables_to_scip_and_dd_names_them():
+def test_auto_hands_continuous_variables_to_a_general_solver_and_dd_names_them():
+    A = [[2, 3, 1.5], [3, 1, 2.5]]
     model = ddgpu.Model.from_arrays(
-        [1, 1], [[2, 2]], None, 3, 0, 1, maximize=True, integer=[1, 0], names="ab"
+        [4, 3, 3], A, None, [7, 6], 0, 2, maximize=True, integer=[1, 0, 0], names="abc"
     )
     result = ddgpu.solve(model)
-    assert result.objective == pytest.approx(1.5)
-    assert result.method != "dd" and "b is continuous" in result.reason
+    assert result.objective == pytest.approx(milp_optimum(model))
+    assert result.method != "dd"
     with pytest.raises(ddgpu.UnsupportedError, match="b is continuous"):
         ddgpu.solve(model, method="dd")
+
+
+def test_reading_a_path_counts_towards_the_time_limit(monkeypatch):
+    clock, model = [0.0], ddgpu.Model.from_arrays([1, 1], [[2, 3]], 1, None, 0, 1)
+
+    def slow_reading(_):
+        clock[0] += 100
+        return model
+
+    monkeypatch.setattr("ddgpu.io.read", slow_reading)
+    monkeypatch.setattr("ddgpu.model.deadline.time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    assert ddgpu.solve("model.lp", time_limit=50).status == "time_limit"
+    assert ddgpu.solve("model.lp", time_limit=500).status == "optimal"
 
 
 @pytest.fixture(scope="module")

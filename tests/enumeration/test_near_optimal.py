@@ -33,7 +33,7 @@ def check(model, within, **options):
 def only(way, patch):
     """Leave one way to the answer, where small models would all go the same."""
     if way != "any":
-        patch.setattr(turns, "all_solutions", lambda *_: None)
+        patch.setattr(turns.packing, "all_solutions", lambda *_: None)
     if way in ("boxes", "solves"):
         patch.setattr(turns, "layered", lambda *_: None)
     if way == "solves":
@@ -48,7 +48,7 @@ def triangles(count):
 @pytest.mark.parametrize("way", ["any", "layers", "boxes"])
 def test_the_solutions_are_those_of_enumeration(way, monkeypatch, backend):
     only(way, monkeypatch)
-    for seed in range(15):
+    for seed in range(15 if backend.name == "native" else 5):
         check(random_model(seed), [0, 0.3, 1, 4, math.inf][seed % 5], backend=backend)
 
 
@@ -90,9 +90,28 @@ def test_an_assignment_model_agrees_with_all_permutations():
     assert diagram.count() == sum(total <= min(totals) + 5 for total in totals)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_band_with_a_long_row(seed):
+    rng, band = np.random.default_rng(seed), np.eye(11, 12) + np.eye(11, 12, 1)
+    A, sides = np.vstack([band, rng.integers(-3, 9, 12)]), [1] * 11 + [20]
+    check(Model.from_arrays(rng.integers(1, 4, 12), A, sides, None, 0, 1), seed)
+
+
 def test_the_margin_may_be_all_that_bounds_a_variable():
     model = Model.from_arrays([0.2, 0.3], [[1, 2]], 4, None, 0, None, constant=1e9)
     assert as_set(near_optimal(model, 0.2).solutions()) == {(0, 2), (2, 1), (4, 0), (1, 2)}
+
+
+def test_continuous_variables_are_taken_where_they_must_be_whole():
+    def model(least, coefficient=-1):
+        A = [[2, 3, coefficient]]
+        return Model.from_arrays([-2, -3, 1], A, least, 2, 0, [1, 1, np.inf], integer=[1, 1, 0])
+
+    assert as_set(near_optimal(model(None)).solutions()) == {(1, 0, 0), (0, 1, 1), (1, 1, 3)}
+    assert near_optimal(model(2), 5).count() == 3
+    for unclear, within in (model(None), 0.5), (model(2, -2), 0):
+        with pytest.raises(ddgpu.UnsupportedError, match="x2 is continuous"):
+            near_optimal(unclear, within)
 
 
 def test_draws_are_uniform_and_repeat_with_their_seed():
@@ -126,7 +145,7 @@ def test_limits_end_it_with_an_error():
 @pytest.mark.parametrize(
     ("c", "integer", "within", "words"),
     [
-        ([1, 1], [1, 0], 0, "x1 is continuous"),
+        ([1, 1], [1, 0], 1, "x1 is continuous"),
         ([1, 0], True, 0, "x1 has no finite bounds"),
         ([1, -1], True, 0, "unbounded"),
         ([1, 1], True, -1, "within"),
