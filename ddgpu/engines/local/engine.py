@@ -1,0 +1,29 @@
+"""The local engine. Its set-up pauses as often as its search does, so limits hold throughout."""
+
+from __future__ import annotations
+
+import math
+
+from ...model import GraphModel, Model
+from ...model.memory import resident_bytes
+from ...search.engine import Engine, Resources, Steps
+from ...search.run import Run
+from .context import Context
+from .graphs import search_graph
+from .programs import search_program
+
+_FIRST_BYTES = 24  # for each non-zero: what set-up takes before the run can look at the memory
+
+
+class LocalSearch(Engine):
+    def __init__(self, model: Model, run: Run, resources: Resources) -> None:
+        super().__init__(run, resources)
+        self._model = model
+
+    def steps(self) -> Steps:
+        model, limit = self._model, self.run.limits.memory
+        context = Context(self.backend, self.resources.seed)
+        if isinstance(model, GraphModel):
+            yield from search_graph(context, model, self.run)
+        elif limit == math.inf or resident_bytes() + _FIRST_BYTES * model.A.nnz < limit:
+            yield from search_program(context, model, self.run)

@@ -1,0 +1,203 @@
+"""The search of an integer model: greedy solutions and prices first, then rounds of methods."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ...model import Model
+from ...model.arrays import Array
+from ...search.engine import Steps
+from ...search.run import Run
+from .choices import Choices, Core, into_choices
+from .conflicts import Conflicts, find_conflicts
+from .context import Context, Making, counted, passes
+from .graphs import cool, sweep_counts
+from .greedy import first_point, priced_point
+from .incumbent import Incumbent
+from .parts import improve_parts
+from .pieces import Pieces, into_pieces
+from .prices import Prices
+from .rounds import Method, take_turns
+from .thresholds import THRESHOLDS
+from .walks import Walk
+
+
+def search_program(context: Context, model: Model, run: Run) -> Steps:
+    if search := (yield from _set_up(context, model, run)):
+        yield from search.steps()
+
+
+def _set_up(context: Context, model: Model, run: Run) -> Making[Search | None]:
+    if not (form := (yield from into_pieces(model))):
+        return None
+    pieces, rows = form
+    gain = pieces.weights[pieces.column] * pieces.amount
+    choices, option, left = yield from into_choices(rows, gain)
+    search = Search(context, run, pieces, choices, option, rows.slop[left])
+    yield from search.offer((yield from first_point(context, choices)))
+    search.conflicts = yield from find_conflicts(context, rows, gain)
+    return search if len(gain) else None
+
+
+class Search:
+    def __init__(
+        self, context: Context, run: Run, pieces: Pieces, choices: Choices, option: Array,
+        slop: Array,
+    ) -> None:  # fmt: skip
+        self._context, self._pieces, self._choices = context, pieces, choices
+        self._option, self._slop = option, slop
+        self.conflicts: Conflicts | None = None
+        self.incumbent = Incumbent(
+            run, pieces.weights, pieces.scale, pieces.base, choices.size,
+            lambda picked: pieces.point(self._taken(picked)),
+            lambda x: self._picked(pieces.taken(x)),
+        )  # fmt: skip
+        self._attempt = choices.first_option[:-1]  # the latest point that breaks rows
+
+    def _taken(self, picked: Array) -> Array:
+        return self._choices.flags(picked)[self._option]
+
+    def _picked(self, taken: Array) -> Array:
+        picked, options = self._choices.first_option[:-1].copy(), self._option[taken]
+        picked[self._choices.choice[options]] = options
+        return picked
+
+    def _value(self, picked: Array) -> float:
+        choices = self._choices
+        return (
+            -math.inf if choices.excess(choices.activity(picked)).any() else choices.value(picked)
+        )
+
+    def offer(self, picked: Array) -> Steps:
+        value = self._value(picked)
+        yield passes(16, self._choices.size / 10)
+        if value > -math.inf:
+            yield from self.incumbent.offer(picked, value)
+        else:
+            self._attempt = picked
+
+    def _prove(self, bound: float) -> None:
+        if self._pieces.is_complete:
+            self.incumbent.prove(bound)
+
+    def steps(self) -> Steps:
+        choices, incumbent = self._choices, self.incumbent
+        self._prices = Prices(self._context, choices, self._slop)
+        self._floor = float(np.minimum.reduceat(choices.gain, choices.first_option[:-1]).sum())
+        groups = int((np.diff(choices.first_option) > 2).sum())
+        self._core_unit = max(len(choices.lower) + groups, THRESHOLDS.least_core_rows)
+        self._prove(self._prices.bound)
+        yield 6 * self._prices.work
+        methods = [Method(partial(self._walk, size)) for size in THRESHOLDS.cores]
+        methods += [Method(partial(self._solve_parts, rows), 0.5) for rows in THRESHOLDS.part_rows]
+        if self.conflicts:
+            graph = self.conflicts.graph
+            self._sweeps = sweep_counts(graph)
+            yield from self.offer(self._picked((yield from graph.greedy())))
+            self._prove((yield from graph.cover()))
+            yield from self._anneal(0)
+            methods = [Method(self._anneal, 4), methods[-3], Method(self._price)]
+        else:
+            methods.append(Method(self._price, 2))
+        yield from self._price(THRESHOLDS.first_prices * self._prices.work)
+        yield from take_turns(methods, incumbent, self._value, 4 * incumbent.work)
+
+    def _price(self, work: float) -> Making[bool]:
+        prices, incumbent = self._prices, self.incumbent
+        before = prices.value
+        for _ in range(int(max(work / prices.work, THRESHOLDS.first_prices))):
+            prices.improve(max(incumbent.value, self._floor - 1))
+            yield prices.work
+            if prices.is_settled:
+                break
+        self._prove(prices.bound)
+        self._loss, self._best = prices.losses()
+        yield 2 * prices.work
+        if prices.value < before or incumbent.point is None:
+            point = yield from priced_point(self._context, self._choices, self._best, self._loss)
+            yield from self.offer(point)
+        return not prices.is_settled
+
+    def _core(self, size: float, around: Array | None = None) -> Making[Core]:
+        """The options of least loss. One that loses more than the gap is of no use."""
+        choices, incumbent, loss = self._choices, self.incumbent, self._loss
+        if around is None:
+            around = self._attempt if incumbent.point is None else incumbent.point
+        size = min(size, THRESHOLDS.most_core * len(loss) / choices.size)
+        is_kept = loss <= self._prices.value - incumbent.value
+        if (count := len(around) + int(size)) < is_kept.sum():
+            key = (loss + 1e-9 * loss.mean() + 1e-30) * self._context.rng.uniform(1, 2, len(loss))
+            key[self._best] = 0
+            is_kept &= key <= np.partition(key, count)[count]
+        yield passes(16, len(loss))
+        return (yield from choices.core(is_kept, around))
+
+    def _walk(self, size: float, work: float, start: Array | None = None) -> Making[bool]:
+        """A walk goes on for as long as it improves, unless another engine does better."""
+        incumbent = self.incumbent
+        core = yield from self._core(size * self._core_unit, start)
+        if not len(core.free):
+            return True
+        walk = Walk(self._context, core)
+        yield from walk.prepare(self._prices.price[core.rows], incumbent.tie)
+        spent, offered, offered_at = 0.0, walk.best, 0.0
+        while spent < work and not walk.is_stuck:
+            done = walk.advance(work - spent)
+            spent += done
+            yield done
+            if (
+                walk.best > offered
+                and THRESHOLDS.offer_share * (spent - offered_at) > incumbent.work
+            ):
+                offered, offered_at = walk.best, spent
+                yield from self.offer(walk.point())
+            if incumbent.is_behind:
+                break
+        if spent and (walk.best > offered or walk.best == -math.inf):
+            yield from self.offer(walk.point())
+        return True
+
+    def _solve_parts(self, most_rows: int, work: float) -> Making[bool]:
+        context, incumbent = self._context, self.incumbent
+        core = yield from self._core(
+            max(THRESHOLDS.cores[0] * self._core_unit, THRESHOLDS.part_moves[1])
+        )
+        if not len(core.free):
+            return True
+        picked, given = core.start, (self._prices.price[core.rows], self._loss[core.options])
+        spent, has_parts = 0.0, True
+        while spent < work and has_parts and not incumbent.is_behind:
+            before = picked.copy()
+            launch = min(work / 4, 2 * context.launch_work)
+            steps = improve_parts(context, core.choices, picked, *given, most_rows, launch)
+            has_parts, done = yield from counted(steps)
+            spent += done
+            if (picked != before).any():
+                yield from self.offer(core.lift(picked))
+        return True
+
+    def _anneal(self, work: float) -> Making[bool]:
+        """Each cooling is longer than the last, whatever work the round was meant to take."""
+        assert self.conflicts
+        conflicts, point, sweeps = self.conflicts, self.incumbent.point, next(self._sweeps)
+        inside = np.zeros(len(self._option), bool) if point is None else self._taken(point)
+        if not len(conflicts.price):
+            yield from cool(
+                conflicts.graph, inside, sweeps, lambda s, _: self.offer(self._picked(s))
+            )
+            return True
+        (inside, profit), done = yield from counted(conflicts.cooled(inside, sweeps))
+        gain, loss = (
+            (yield from conflicts.graph.gains(profit, inside)),
+            np.zeros(len(self._choices.gain)),
+        )
+        leaving = self._choices.first_option[self._choices.choice[self._option[inside]]]
+        loss[self._option[~inside]], loss[leaving] = np.abs(gain[~inside]), np.abs(gain[inside])
+        point = yield from priced_point(self._context, self._choices, self._picked(inside), loss)
+        yield from self.offer(point)
+        if work:
+            yield from self._walk(THRESHOLDS.cores[-1], done / 3, point)
+        return True

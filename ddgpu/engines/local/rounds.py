@@ -1,0 +1,44 @@
+"""Methods take turns, and those that have lately gained most for their work get the most."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ...model.arrays import Array
+from ...search.engine import Steps
+from .context import Making, counted
+from .incumbent import Incumbent
+from .thresholds import THRESHOLDS
+
+
+@dataclass(eq=False)
+class Method:
+    """`round(work)` starts from the incumbent of the moment, and says whether to call it again."""
+
+    round: Callable[[float], Making[bool]]
+    weight: float = 1.0  # its share while nothing gains
+    debt: float = 0.0  # its work, each round divided by its share
+    rate: float = 0.0  # of gain for work
+
+
+def take_turns(
+    methods: list[Method], incumbent: Incumbent, value_of: Callable[[Array], float], least: float
+) -> Steps:
+    """`least` is the work below which a round is mostly set-up."""
+    total = 0.0
+    while methods:
+        yield from incumbent.catch_up(value_of)
+        method, before = min(methods, key=lambda method: method.debt), incumbent.value
+        work = max(THRESHOLDS.first_round, least, THRESHOLDS.round_share * total)
+        goes_on, done = yield from counted(method.round(work))
+        done = max(done, work / 4)
+        total += done
+        gain = incumbent.value - before if before > -math.inf else 0.0
+        method.rate = gain / done + method.rate / 8
+        top = max(other.rate for other in methods)
+        share = max(method.rate / top if top else 1.0, THRESHOLDS.least_share)
+        method.debt += done / (share * method.weight)
+        if not goes_on:
+            methods.remove(method)
