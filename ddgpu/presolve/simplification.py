@@ -232,6 +232,7 @@ def _simplify_rows(model: Model, found: _Parts) -> None:
         # On a graph, its own reductions do all that the others would, and faster.
         pairs = conflicts.conflict_rows(p) if len(p.row) == 2 * p.m else None
         (_clear if pairs is not None and pairs.all() else _reduce)(p, found.log)
+        p.forget()
         p.poll()
         edges = conflicts.conflict_rows(p)
     if not p.lengths.all():  # the rounds were cut short

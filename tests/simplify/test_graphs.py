@@ -105,6 +105,13 @@ def test_graph_reductions_keep_the_optimum(monkeypatch, in_rounds):
     assert sum(count >= 5 for name, count in applied.items() if "vertices" in name) >= 5
 
 
+def test_rounds_alone_solve_a_chain_of_cliques(monkeypatch):
+    monkeypatch.setattr(conflicts, "_FEW", 0)
+    monkeypatch.setattr(conflicts, "_SET_ENTRIES", 0)
+    pairs = [(k + i, k + j) for k in range(0, 24, 4) for i in range(5) for j in range(i)]
+    assert not check_graph(GraphModel("independent-set", 25, *np.array(pairs).T)).parts
+
+
 def test_a_clique_is_sought_in_the_complement_if_that_is_sparse():
     for seed in range(30):
         graph = sparse_graph(seed)

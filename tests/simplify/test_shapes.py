@@ -95,12 +95,25 @@ def test_shares_around_an_odd_cycle_stay_continuous():
     assert check(model).parts[0].integer.sum() == 1
 
 
+def test_totals_of_totals_are_substituted():
+    """The profit is the revenue less the cost, and a row bounds each of those by another."""
+    rng, n = np.random.default_rng(0), 6
+    A = np.zeros((5, n + 3))
+    A[:2, :n] = rng.integers(100, 999, (2, n)) / [[20], [100]]
+    A[:, n:] = [[-1, 0, 0], [0, -1, 0], [1, -1, -1], [-0.2, 1, 0], [0, 4.5, -1]]
+    is_item = np.arange(n + 3) < n
+    sides, upper = ([0, 0, 0, -INF, -INF], [0, 0, 0, 1, 0]), np.where(is_item, 1, INF)
+    model = Model.from_arrays(-np.eye(n + 3)[-1], A, *sides, 0, upper, integer=is_item)
+    simplified = check(model)
+    assert all(columns.max() < n for columns in simplified.columns)
+
+
 def test_a_chain_of_stocks_stays_a_band():
     periods, eye = 60, sparse.eye_array
     A = sparse.hstack([7 * eye(periods), eye(periods, k=-1) - eye(periods)])
     c, upper = np.repeat([20, 1], periods), np.repeat([1, 30], periods)
     (part,) = simplify(Model.from_arrays(c, A, 3, 3, 0, upper)).parts
-    assert np.diff(part.A.indptr).max() == 3
+    assert np.diff(part.A.indptr).max() <= 5
 
 
 def test_cliques_keep_their_rows_unless_the_graph_is_smaller():

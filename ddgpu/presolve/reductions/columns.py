@@ -67,7 +67,7 @@ def needless_values(p: Problem) -> int:
         excess = rest - side + np.where(strict, 0.0, tolerances.ROUNDING * (abs(rest) + abs(side)))
         need = np.where(np.abs(excess) < FAR, -(-excess // p.magnitude[entries]), np.inf)
         need[np.isinf(side)] = -np.inf
-        np.maximum.at(needs, ((far.value[entries] > 0).astype(np.intp), columns), need)
+        np.maximum.at(needs, (far.rising[entries].astype(np.intp), columns), need)
     upper, lower = np.maximum(needs[0], p.lower), np.minimum(-needs[1], p.upper)
     capped = wide & (p.cost >= 0) & (upper < p.upper) & (np.abs(upper) < FAR)
     raised = wide & (p.cost <= 0) & (lower > p.lower) & (np.abs(lower) < FAR) & ~capped

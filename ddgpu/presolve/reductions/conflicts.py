@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ...model import GraphModel, tolerances
 from ...model.arrays import Array, owners
-from .graph import Graph, reduce_in_rounds
+from .graph import Graph, reduce_in_rounds, sorted_edges
 from .neighbourhoods import Reducer
 from .problem import EXACT, Problem, Stopped
 from .steps import Rescaled, Step
@@ -112,13 +112,20 @@ def of_rows(p: Problem, columns: Array, rows: Array) -> Conflicts | None:
         return None
     number = np.zeros(p.n, np.int32)
     number[columns] = np.arange(len(columns))
-    entries = p.entries(rows)[1]
-    owner, others = p.entries(p.row[entries])
-    tails, heads = number[p.column[entries[owner]]], number[p.column[others]]
-    found = Conflicts(columns, p.cost[columns], tails, heads)
-    found.graph.set_edges(tails[tails != heads], heads[tails != heads])
+    found = Conflicts(columns, p.cost[columns], *sorted_edges(*_pairs(p, rows, number)))
     found.complement(p.cost[columns] > 0)
     return found if found.is_exact else None
+
+
+def _pairs(p: Problem, rows: Array, number: Array) -> tuple[Array, Array]:
+    """The `number`s of every two columns that share one of the rows, in both orders."""
+    tails, heads, lengths = [], [], p.lengths[rows]
+    for length in np.flatnonzero(np.bincount(lengths)).tolist():
+        members = number[p.column[p.starts[rows[lengths == length], None] + np.arange(length)]]
+        one, other = np.nonzero(~np.eye(length, dtype=bool))
+        tails.append(members[:, one].ravel())
+        heads.append(members[:, other].ravel())
+    return np.concatenate(tails), np.concatenate(heads)
 
 
 def _is_promising(degrees: Array) -> bool:

@@ -12,11 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.arrays import Array
+from ...model.arrays import Array, offsets
 from .problem import first_of_each
 from .rows import fingerprints
 from .steps import Fixed, Step
 
+MAX_DEGREE = 40  # of a vertex whose neighbourhood is examined
+_CHUNK = 1 << 18  # edges between two polls
 _PROGRESS = 0.02  # the share of the vertices that a round must remove to earn another
 
 
@@ -47,7 +49,7 @@ class Folded(Step):
 
 
 class Graph:
-    """Each edge is there in both directions, sorted by tail. Vertices are renumbered as they go."""
+    """Each edge is there in both directions, sorted. Vertices are renumbered as they go."""
 
     def __init__(
         self, columns: Array, weight: Array, tails: Array, heads: Array, steps: list[Step]
@@ -75,11 +77,13 @@ class Graph:
             self.remove(gone)
         return int(np.count_nonzero(gone))
 
-    def set_edges(self, tails: Array, heads: Array) -> None:
-        """From edges in both directions, in any order and with repeats."""
-        keys = np.sort(tails.astype(np.int64) << 32 | heads)
-        keys = keys[first_of_each(keys)]
-        self.tails, self.heads = (keys >> 32).astype(np.int32), keys.astype(np.int32)
+
+def sorted_edges(tails: Array, heads: Array) -> tuple[Array, Array]:
+    """From edges in any order and with repeats."""
+    keys = tails.astype(np.int64) << 32 | heads
+    keys.sort()
+    keys = keys[first_of_each(keys)]
+    return (keys >> 32).astype(np.int32), keys.astype(np.int32)
 
 
 def reduce_in_rounds(graph: Graph, log: Counter[str], poll: Callable[[], None]) -> None:
@@ -88,6 +92,9 @@ def reduce_in_rounds(graph: Graph, log: Counter[str], poll: Callable[[], None]) 
             poll()
             log[name] += rule(graph)
             graph.drop_worthless()
+        if graph.n > before * (1 - _PROGRESS):
+            graph.weight[_dominated(graph, poll)] = 0
+            log["vertices that a neighbour can replace"] += graph.drop_worthless()
         if graph.n > before * (1 - _PROGRESS):
             break
 
@@ -137,9 +144,30 @@ def _folds(g: Graph) -> int:
     heir[gone] = kept
     tails, heads = heir[g.tails], heir[g.heads]
     g.weight[tails[tails == heads]] = 0  # the ends of a triangle cannot both be chosen
-    g.set_edges(tails[tails != heads], heads[tails != heads])
+    g.tails, g.heads = sorted_edges(tails[tails != heads], heads[tails != heads])
     g.remove(np.bincount(np.concatenate([middle, gone]), minlength=g.n) > 0)
     return len(middle)
+
+
+def _dominated(g: Graph, poll: Callable[[], None]) -> Array:
+    """The vertices with a neighbour that is no lighter and has no neighbour that they lack."""
+    degree, found = np.bincount(g.tails, minlength=g.n), np.zeros(g.n, bool)
+    starts, keys = offsets(degree), g.tails.astype(np.int64) << 32 | g.heads
+    rank = np.empty(g.n, np.int32)  # of two that could replace each other, the first stays
+    rank[np.lexsort((-g.weight, degree))] = np.arange(g.n)
+    for first in range(0, len(keys), _CHUNK):
+        poll()
+        v, u = g.tails[first : first + _CHUNK], g.heads[first : first + _CHUNK]
+        fits = (degree[v] <= MAX_DEGREE) & (rank[v] < rank[u]) & (g.weight[v] >= g.weight[u])
+        v, u, seen = v[fits], u[fits], 0
+        while len(v):
+            w = g.heads[starts[v] + seen]
+            wanted, seen = w.astype(np.int64) << 32 | u, seen + 1
+            fits = (w == u) | (keys.take(keys.searchsorted(wanted), mode="clip") == wanted)
+            found[u[fits & (degree[v] == seen)]] = True
+            fits &= degree[v] > seen
+            v, u = v[fits], u[fits]
+    return found
 
 
 _RULES = (

@@ -13,10 +13,9 @@ from itertools import chain
 import numpy as np
 
 from ...model.arrays import Array, offsets
-from .graph import Graph
+from .graph import MAX_DEGREE, Graph, sorted_edges
 from .steps import Step
 
-_MAX_DEGREE = 40  # of a vertex whose neighbourhood is examined
 _MAX_CONFINING = 8  # vertices in the set that tries to confine one; longer proofs are rare
 _VISITS = 30  # per vertex, on average, after which the rest is left to the search
 _POLL = 500  # vertices between two polls
@@ -92,7 +91,7 @@ class Reducer:
         near, weight = self._near[v], self._weight
         if weight[v] <= 0:
             return self._remove(v)
-        if len(near) > _MAX_DEGREE:
+        if len(near) > MAX_DEGREE:
             return None
         around = [weight[u] for u in near]
         if weight[v] >= sum(around):
@@ -126,7 +125,7 @@ class Reducer:
         inner = [v]
         if weight[v] < all_but_one:
             fewest = min((near[u] for u in near[v]), key=len)
-            if len(fewest) > _MAX_DEGREE:
+            if len(fewest) > MAX_DEGREE:
                 return
             inner = [u for u in fewest if near[u] == near[v]]
         worth = sum(weight[u] for u in inner)
@@ -157,7 +156,7 @@ class Reducer:
         replace it unless a further neighbour is chosen. If it has one such, that joins `inside`.
         """
         near, weight = self._near, self._weight
-        if len(near[v]) > _MAX_DEGREE:
+        if len(near[v]) > MAX_DEGREE:
             return False
         inside, closed = {v}, near[v] | {v}
         while len(inside) <= _MAX_CONFINING:
@@ -171,7 +170,7 @@ class Reducer:
                         if not beyond:
                             return True
                         forced = beyond.pop()
-            if forced is None or len(near[forced]) > _MAX_DEGREE:
+            if forced is None or len(near[forced]) > MAX_DEGREE:
                 break
             inside.add(forced)
             closed |= near[forced] | {forced}
@@ -186,5 +185,6 @@ class Reducer:
         graph.steps.append(_Undo(graph.columns, left, self._moves))
         graph.weight = np.array(self._weight)
         tails = np.repeat(np.array(list(near), np.int32), [len(s) for s in near.values()] or 0)
-        graph.set_edges(tails, np.fromiter(chain.from_iterable(near.values()), np.int32))
+        heads = np.fromiter(chain.from_iterable(near.values()), np.int32)
+        graph.tails, graph.heads = sorted_edges(tails, heads)
         graph.remove(~left)

@@ -53,6 +53,8 @@ class Problem:
         """By how much each row has been multiplied."""
         self.whole = np.zeros(A.shape[0], bool)
         """The rows whose coefficients and sides are whole numbers."""
+        self.depth = np.zeros(A.shape[0], np.int8)
+        """How many definitions, one within another, have been substituted into each row."""
         self.first_entries = A.nnz
 
     @property
@@ -156,10 +158,11 @@ class Problem:
             self.__dict__.pop(name, None)
 
     def rows_changed(self) -> None:
-        self._forget()
+        self.forget()
         self.normalise()
 
-    def _forget(self) -> None:
+    def forget(self) -> None:
+        """Drop all that was derived, and free its memory."""
         for name in _BY_BOUNDS + _BY_ENTRIES:
             self.__dict__.pop(name, None)
 
@@ -185,7 +188,8 @@ class Problem:
         self.column, self.value = self.column[entries], self.value[entries]
         self.row_lower, self.row_upper = self.row_lower[rows], self.row_upper[rows]
         self.origin, self.scale, self.whole = self.origin[rows], self.scale[rows], self.whole[rows]
-        self._forget()
+        self.depth = self.depth[rows]
+        self.forget()
 
     def normalise(self) -> None:
         """Make rows whole where they can be, and divide them by their common divisors."""
@@ -246,12 +250,13 @@ class Extreme:
         self._row = p.row
         self.side = p.row_upper if sign > 0 else -p.row_lower
         """The side that this extreme may pass, as an upper limit."""
-        self.value = p.value if sign > 0 else -p.value
+        self.rising = p.value > 0 if sign > 0 else p.value < 0
+        """The entries whose columns are at their upper bounds."""
         if p.binary.all():
-            self.terms = np.maximum(self.value, 0.0)
+            self.terms = p.magnitude * self.rising
         else:
             lower, upper = p.box
-            terms = self.value * np.where(self.value > 0, upper[p.column], lower[p.column])
+            terms = p.magnitude * np.where(self.rising, upper[p.column], (-lower)[p.column])
             if not p.integer.all():
                 terms = np.where(p.whole[p.row], np.ceil(terms), terms)
             self.terms = terms

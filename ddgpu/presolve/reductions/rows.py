@@ -29,7 +29,6 @@ def implied_rows(p: Problem) -> int:
 def implied_bounds(p: Problem) -> int:
     """Tighten the bounds of integer and switched columns to what each row leaves them."""
     lower, upper = p.lower.copy(), p.upper.copy()
-    swing = p.most.terms + p.least.terms
     for far, near in ((p.most, p.least), (p.least, p.most)):
         p.poll()
         if np.isinf(far.side).all():
@@ -39,7 +38,8 @@ def implied_bounds(p: Problem) -> int:
         if (room < 0).any():
             raise Infeasible
         entries = np.flatnonzero(
-            swing > np.where(np.isinf(side), np.inf, np.minimum(room, FAR))[p.row]
+            p.most.terms + p.least.terms
+            > np.where(np.isinf(side), np.inf, np.minimum(room, FAR))[p.row]
         )
         if len(entries) == 0:
             continue
@@ -50,7 +50,7 @@ def implied_bounds(p: Problem) -> int:
         limit = np.where(p.integer[p.column[entries]], (side[rows] + rest) // a, -(-left // a))
         usable = np.abs(limit) < FAR
         entries, limit = entries[usable], limit[usable]
-        rising = far.value[entries] > 0
+        rising = far.rising[entries]
         np.minimum.at(upper, p.column[entries[rising]], limit[rising])
         np.maximum.at(lower, p.column[entries[~rising]], -limit[~rising])
     lower, upper = p.worthwhile(lower, upper)

@@ -20,6 +20,7 @@ from .steps import Rescaled, Slacks
 _SWAMPING = 2.0**8  # a cost may gain this multiple of itself, and lose less than a tie to rounding
 _GROWTH = 2  # substitution may multiply the entries by this,
 _SMALL = 2000  # or add this many
+_DEPTH = 3  # of nested definitions; a longer chain, such as stocks by period, would fill its band
 
 
 def _slacks(p: Problem) -> Array:
@@ -202,8 +203,7 @@ def shifted_penalties(p: Problem) -> int:
 def defined_columns(p: Problem) -> int:
     """Clear from all other rows an integer that an equality defines, which makes it a slack.
 
-    It is the equality's only general integer, or one of two columns that move together. A link in
-    a chain of equalities, such as a period's stock, stays: without it, a band would fill up.
+    It is the equality's only general integer, or one of two columns that move together.
     """
     equal = p.row_lower == p.row_upper
     if not equal.any() or (p.binary.all() and not (equal & (p.lengths == 2)).any()):
@@ -211,9 +211,7 @@ def defined_columns(p: Problem) -> int:
     usable = p.exact & (p.continuous == 0)
     general = ~p.binary[p.column]
     pair = (p.lengths == 2) & (p.total(p.value) == 0)
-    generals = p.count(general)
-    linked = np.bincount(p.column, (equal & (generals > 1) & ~pair)[p.row], p.n) > 0
-    pivots = (general & ~linked[p.column] & (generals == 1)[p.row]) | pair[p.row]
+    pivots = (general & ((p.count(general) == 1) & (p.depth < _DEPTH))[p.row]) | pair[p.row]
     pivots &= (equal & usable)[p.row] & (p.magnitude == 1)
     # A row that has a slack already defines that.
     pivots &= (p.count(pivots & (p.counts[p.column] == 1)) == 0)[p.row]
@@ -238,6 +236,7 @@ def defined_columns(p: Problem) -> int:
     safe = (np.bincount(source, large[target], p.m) == 0)[source]
     if not safe.any():
         return 0
+    np.maximum.at(p.depth, target[safe], (p.depth + ~pair)[source[safe]])
     steps = sparse.csr_array((factor[safe], (target[safe], source[safe])), shape=(p.m, p.m))
     A = sparse.csr_array((p.value, p.column, p.starts), shape=(p.m, p.n))
     A, shift = A - steps @ A, steps @ np.where(equal, p.row_upper, 0.0)
