@@ -33,7 +33,7 @@ def python(tmp_path):
         (info / "entry_points.txt").write_text(f"[networkx.backends]\nddgpu = {target}\n")
 
     def run(*arguments, **environment):
-        paths = os.pathsep.join([str(tmp_path), str(ROOT)])
+        paths = os.pathsep.join([str(tmp_path), str(ROOT), os.environ.get("PYTHONPATH", "")])
         done = subprocess.run(
             [sys.executable, *arguments], cwd=tmp_path, capture_output=True, text=True,
             env={**os.environ, "PYTHONPATH": paths, **environment},

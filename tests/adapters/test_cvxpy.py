@@ -39,9 +39,9 @@ def test_answers_agree_with_enumeration(models):
 
 
 def test_bounds_on_variables_and_matrices_keep_their_places():
-    X = cp.Variable((2, 3), integer=True, bounds=[-1, 4])
+    X, Y = cp.Variable((2, 3), integer=True), cp.Variable((2, 3), bounds=[-1, 4])
     target = np.array([[0.2, 9, 2.9], [-5, 1.4, 3]])
-    cp.Problem(cp.Minimize(cp.sum(cp.abs(X - target)))).solve(solver=DDGPU())
+    cp.Problem(cp.Minimize(cp.sum(cp.abs(X - target))), [X == Y]).solve(solver=DDGPU())
     assert X.value.tolist() == [[0, 4, 3], [-1, 1, 3]]
 
 

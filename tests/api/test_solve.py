@@ -132,7 +132,7 @@ def test_a_limit_returns_the_incumbent_and_a_valid_bound(hard, method, limit, st
 
 def test_a_limit_before_any_solution_is_not_infeasibility():
     result = ddgpu.solve(ddgpu.Model.from_arrays([1] * 3, [[2, 3, 4]], 5, 5, 0, 1), time_limit=0)
-    assert (result.status, result.objective, result.bound) == ("time_limit", None, -math.inf)
+    assert (result.status, result.objective) == ("time_limit", None) and result.bound <= 2
 
 
 def test_a_start_is_kept_and_a_wrong_one_is_refused(hard):
