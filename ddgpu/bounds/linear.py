@@ -103,7 +103,7 @@ def proved_value(
     end = np.where(reduced > 0, upper, lower)
     noise = np.where(np.isinf(end), _DUAL_NOISE, 16 * tolerances.ROUNDING) * size
     end = np.where(np.abs(reduced) <= noise, x, end)
-    sides = np.where(duals == 0, 0, sides)
+    sides = np.where(duals == 0, 0.0, sides)
     value, bound = math.fsum((c * x).tolist()), float(duals @ sides + reduced @ end)
     rounding = 16 * tolerances.ROUNDING * float(size @ np.abs(x))
     return value if bound <= value + rounding else bound + rounding

@@ -291,7 +291,7 @@ def tracing():
 @pytest.mark.parametrize("error", [Oops("mine"), KeyboardInterrupt()])
 @pytest.mark.parametrize(
     ("module", "name"),
-    [(searching, "DiagramSearch"), (bounding, "bound_nodes"), (cutting, "target_cut")],
+    [(searching, "Road"), (bounding, "bound_nodes"), (cutting, "target_cut")],
 )
 def test_an_exception_in_a_plugin_reaches_the_caller_as_itself(
     module, name, error, monkeypatch, capfd, tracing

@@ -131,7 +131,7 @@ class Proof:
                 x = self._solution(point[:n] + shift, costs, form is None)
                 if x is not None:
                     self._offer(x)
-                    seen[0] = run.x if np.array_equal(run.x, x) else seen[0]
+                    seen[0] = run.x if np.all(run.x == x) else seen[0]
 
         def incumbent() -> Array | None:
             x = run.x
@@ -357,11 +357,9 @@ class Proof:
             lower=cone(low, -1.0), upper=cone(high, 1.0),
         )  # fmt: skip
         ray = self._tools.solve_lp(rays)
-        has_ray = ray.verdict == "optimal" and self._run.sense * ray.bound > 0
-        if not (
-            has_ray
-            and points.holds(rays._replace(integer=False), ray.x.clip(rays.lower, rays.upper))
-        ):
+        if ray.verdict != "optimal" or ray.x is None or self._run.sense * ray.bound <= 0:
+            return False
+        if not points.holds(rays._replace(integer=False), ray.x.clip(rays.lower, rays.upper)):
             return False
         some = self._part(self._model._replace(c=np.zeros(len(lower))))
         if some.x is not None:
