@@ -77,8 +77,8 @@ class Diagram:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         graph = state["_graph"]
-        if isinstance(graph, dict):
-            graph = Graph(**graph | {"backend": choose_backend("auto")})
+        if not isinstance(graph, Graph):
+            graph = replace(Graph(**graph), backend=choose_backend("auto"))
         vars(self).update(state, _graph=graph)
 
     def __repr__(self) -> str:

@@ -70,6 +70,7 @@ def test_a_programs_own_error_is_raised_as_on_the_host(simulated):
         ddgpu.solve(Assignment(lambda *_: 1 / 0), backend=simulated)
 
 
+@pytest.mark.slow_when_emulated
 def test_sets_stay_on_the_device_and_what_was_made_there_pickles(simulated):
     program = Walk(3)
     with warnings.catch_warnings(action="error", category=RuntimeWarning):

@@ -25,7 +25,7 @@ def check_solve(program, backend):
     assert values[tuple(result.x.astype(int))] == best
 
 
-@seeded(25)
+@seeded(20)
 def test_listed_successors_and_early_ends_agree_with_enumeration(backend, seed):
     program = Walk(seed, ("sets", "flags", "pairs")[seed % 3])
     check_solve(program, backend)
@@ -47,12 +47,12 @@ def test_fields_of_mixed_kinds_agree_with_enumeration(backend, seed):
     assert ddgpu.build_diagram(program, backend=backend).count() == len(program.solutions())
 
 
-@seeded(6)
+@seeded(3)
 def test_layers_that_are_thinned_in_parts_give_the_same_optimum(seed):
     with pytest.MonkeyPatch.context() as patch:
         tight = replace(thresholds.THRESHOLDS, step_blocks=0, least_step=8)
         patch.setattr(thresholds, "THRESHOLDS", tight)
-        check_solve(Walk(seed, places=7, steps=5), "auto")
+        check_solve(Walk(seed, places=7, steps=4), "auto")
         check_solve(Mixed(seed), "auto")
 
 

@@ -25,6 +25,7 @@ def test_sets_agree_with_pythons(backend, seed):
         for combine in (operator.and_, operator.or_, operator.sub, operator.xor):
             assert plain(backend, combine(a, b)) == [combine(x, y) for x, y in pairs]
             assert plain(backend, combine(a, {0})) == [combine(x, {0}) for x in xs]
+            assert plain(backend, combine({0}, a)) == [combine({0}, x) for x in xs]
         for name in ("eq", "ne", "le", "lt", "ge", "gt"):
             compare = getattr(operator, name)
             assert get(compare(a, b)).tolist() == [compare(x, y) for x, y in pairs]

@@ -144,6 +144,11 @@ class Sets:
         a, b = self._paired(other)
         return self._of(a & ~b, self.size)
 
+    __rand__, __ror__, __rxor__ = __and__, __or__, __xor__
+
+    def __rsub__(self, other: Any) -> Sets:
+        return ~self & other
+
     def __invert__(self) -> Sets:
         words = ~self._words
         words[-1] &= np.uint64((1 << (self.size - 64 * (len(words) - 1))) - 1)
