@@ -11,6 +11,7 @@ from ..structure import Structure
 ENGINES = (
     "packing",
     "layers",
+    "priced",
     "local",
 )
 """The folders whose `plans` are asked for every model. Of two that suit alike, the first leads."""

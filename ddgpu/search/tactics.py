@@ -13,3 +13,4 @@ class Tactics:
     dominance: bool = True
     relaxed_diagrams: bool = True
     heuristics: bool = True
+    blocks: bool = True  # the priced engine's diagrams; else it prices every row

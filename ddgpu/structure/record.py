@@ -9,6 +9,8 @@ from ..formulations.program import Program, Scale, whole_program
 from ..model import GraphModel, Model, UnsupportedError
 from ..model.arrays import Array
 from .band import Band, find_band
+from .binaries import Binaries, find_binaries
+from .blocks import Layout, find_layouts
 from .packing import PackingForm, graph_packing, program_packing
 from .penalties import find_penalties
 
@@ -69,6 +71,15 @@ class Structure:
     @cached_property
     def band(self) -> Band:
         return find_band(self.program)
+
+    @cached_property
+    def binaries(self) -> Binaries:
+        """Raises `UnsupportedError` if a column has no bounds."""
+        return find_binaries(self.model, None if self.refusal else (self.program, self.scale))
+
+    @cached_property
+    def layouts(self) -> list[Layout]:
+        return find_layouts(self.binaries)
 
 
 def analyse(model: Model) -> Structure:

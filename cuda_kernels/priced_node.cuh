@@ -1,0 +1,199 @@
+// A node of the priced search in a team's scratch memory: its fixings, their propagation, and the
+// compact problem that is left. `A` is the arguments of `bound_priced`.
+#ifndef DDGPU_PRICED_NODE_CUH
+#define DDGPU_PRICED_NODE_CUH
+#include "team.cuh"
+
+enum { FREE = 2 };                                   // a column's state, besides 0 and 1
+enum { CONTINUOUS = 1, ROUNDED = 2, SWITCH = 4 };    // a column's flags
+enum { ALL_ONES = 1, EXCLUSIVE = 2 };                // a row's flags
+#define NEVER (-(1LL << 62))
+
+struct Activity {
+  i64 fixed;     // of the columns at 1
+  i64 free[2];   // the sums of the free columns' positive and negative entries
+};
+
+// A priced row that can still be broken. Its sides are what the fixed columns leave.
+struct LiveRow {
+  i64 low, high, least_price, most_price, price, best_price;
+  double scale, direction;
+  i32 row, first, last, all_ones;
+};
+
+struct Node {
+  // By the form's columns and rows.
+  i8* state;
+  i32 *wish, *slot;  // 1 + the value that it is to be fixed at, or 0; the free columns before it
+  Activity* activity;
+  i64 *price, *load;  // `load` is the path's activity in the free columns
+  i32* cursor;
+  // By slot: the columns that were free at the last compaction.
+  i32 *column, *weight, *length, *average, *item;
+  i64 *reduced, *loss[2], *rivals;
+  u8 *path, *former_path;
+  // The live rows, their entries, and a knapsack's table.
+  LiveRow* live;
+  i32 *entry_slot, *entry_value, *table;
+  i64 slots, live_rows, entries, fixed_profit;
+  i64 touched, cells;  // counts of work
+};
+
+template <class A> DEVICE Node carve(Team& team, const A& a) {
+  const i64 n = a.columns + 1, m = a.rows;
+  Node s;
+  s.state = team.take<i8>(n), s.path = team.take<u8>(n), s.former_path = team.take<u8>(n);
+  s.wish = team.take<i32>(n), s.slot = team.take<i32>(n), s.column = team.take<i32>(n);
+  s.weight = team.take<i32>(n), s.length = team.take<i32>(n), s.average = team.take<i32>(n);
+  s.item = team.take<i32>(n), s.reduced = team.take<i64>(n), s.rivals = team.take<i64>(n);
+  s.loss[0] = team.take<i64>(n), s.loss[1] = team.take<i64>(n);
+  s.activity = team.take<Activity>(m), s.live = team.take<LiveRow>(m);
+  s.price = team.take<i64>(m), s.load = team.take<i64>(m), s.cursor = team.take<i32>(m);
+  s.entry_slot = team.take<i32>(a.row_start[m] + 1), s.entry_value = team.take<i32>(a.row_start[m] + 1);
+  s.table = team.take<i32>(0) + a.width;  // the rest; a row may be read from one width before it
+  s.touched = s.cells = 0;
+  return s;
+}
+
+// Adds the flagged lanes' values to a list in order. The host writes regardless, to save a branch.
+DEVICE void append(Team& team, i32* list, i64& count, bool flag, i32 value) {
+  i32 total;
+  const i64 at = count + team.before((i32)flag, total);
+#ifdef __CUDACC__
+  if (flag)
+#endif
+    list[at] = value;
+  count += total;
+}
+
+// Gives a row one more entry. The cursor of a row that is not live is negative.
+DEVICE bool add_entry(Node& s, i32 row, i32 slot, i32 value, i32 spare) {
+#ifdef __CUDACC__
+  const i32 at = atomicAdd(&s.cursor[row], 1);
+  if (at >= 0) s.entry_slot[at] = slot, s.entry_value[at] = value;
+#else
+  const i32 at = s.cursor[row]++, place = (i32)smaller((u32)at, (u32)spare);
+  s.entry_slot[place] = slot, s.entry_value[place] = value;
+#endif
+  return at >= 0;
+}
+
+// Starts from a parent's fixings and prices, and one decision: 2 * column + value, or -1.
+template <class A> DEVICE void load_node(Team& team, const A& a, Node& s, i64 parent, i64 decision) {
+  FOR_LANES(r, a.rows) s.activity[r] = {0, {0, 0}}, s.price[r] = a.prices[parent * a.rows + r];
+  FOR_LANES(j, a.columns) {
+    s.state[j] = j == decision >> 1 ? decision & 1 : a.states[parent * a.columns + j];
+    s.wish[j] = 0;
+  }
+  team.sync();
+  s.slots = 0;
+  FOR_ROUNDS(j, a.columns) append(team, s.column, s.slots, j < a.columns && s.state[j], j);
+  team.sync();
+  FOR_LANES(k, s.slots) {
+    const i32 j = s.column[k], last = a.column_start[j + 1];
+    const bool is_free = s.state[j] == FREE;
+    for (i32 e = a.column_start[j]; e < last; ++e) {
+      Activity& row = s.activity[a.column_row[e]];
+      const i64 value = a.column_value[e];
+      team.add(is_free ? row.free[value < 0] : row.fixed, value);
+    }
+  }
+  team.sync();
+}
+
+// Fixes the columns that have a wish, and tells how many.
+template <class A> DEVICE i64 grant_wishes(Team& team, const A& a, Node& s) {
+  i64 count = 0;
+  team.sync();
+  FOR_LANES(k, s.slots) {
+    const i32 j = s.column[k];
+    if (!s.wish[j]) continue;
+    const i32 last = a.column_start[j + 1], is_one = s.wish[j] - 1;
+    s.state[j] = is_one, s.wish[j] = 0, ++count;
+    for (i32 e = a.column_start[j]; e < last; ++e) {
+      Activity& row = s.activity[a.column_row[e]];
+      const i64 value = a.column_value[e];
+      team.add(row.free[value < 0], -value);
+      if (is_one) team.add(row.fixed, value);
+    }
+  }
+  team.sync();
+  return team.sum(count);
+}
+
+// Fixes what single rows force, until nothing changes. False if a row cannot be met.
+template <class A> DEVICE bool propagate(Team& team, const A& a, Node& s) {
+  for (;;) {
+    bool is_broken = false, has_wish = false;
+    FOR_LANES(r, a.rows) {
+      const Activity row = s.activity[r];
+      const i64 above = a.row_high[r] - row.fixed - row.free[1];
+      const i64 below = row.fixed + row.free[0] - a.row_low[r], room = smaller(above, below);
+      is_broken |= room < 0;
+      if (room < 0 || room >= smaller((i64)a.row_largest[r], row.free[0] - row.free[1])) continue;
+      for (i32 e = a.row_start[r], last = a.row_start[r + 1]; e < last; ++e) {
+        const i32 j = a.row_column[e], value = a.row_value[e];
+        if (s.state[j] != FREE) continue;
+        const i64 size = a.column_flags[j] & CONTINUOUS ? 1 : larger(value, -value);
+        if (size <= room) continue;
+        team.raise(s.wish[j], 1 + (i32)((size > above) == (value < 0)));
+        has_wish = true;
+      }
+    }
+    if (team.any(is_broken)) return false;
+    if (!team.any(has_wish)) return true;
+    grant_wishes(team, a, s);
+  }
+}
+
+// Lists the free columns and the live rows with their entries. Reduced profits start unpriced.
+template <class A> DEVICE void compact(Team& team, const A& a, Node& s) {
+  i64 fixed_profit = 0, entries = 0;
+  s.slots = s.live_rows = 0;
+  team.sync();
+  FOR_ROUNDS(j, a.columns + 1) {
+    const i8 state = j < a.columns ? s.state[j] : 0;
+    i32 total;
+    const i32 slot = s.slots + team.before((i32)(state == FREE), total);
+    if (j <= a.columns) s.slot[j] = slot;
+    if (state == FREE) s.column[slot] = j;
+    if (state == 1) fixed_profit += a.profit[j];
+    s.slots += total;
+  }
+  FOR_ROUNDS(r, a.rows) {
+    LiveRow row = {};
+    if (r < a.rows) {
+      const Activity now = s.activity[r];
+      row.low = a.row_low[r] - now.fixed, row.high = a.row_high[r] - now.fixed;
+      row.least_price = now.free[1] < row.low ? a.least_price[r] : 0;
+      row.most_price = now.free[0] > row.high ? a.most_price[r] : 0;
+      s.cursor[r] = -(1 << 30), s.load[r] = 0;
+    }
+    const bool is_live = row.least_price < row.most_price;
+    i32 total;
+    const i64 at = s.live_rows + team.before((i32)is_live, total);
+    s.live_rows += total;
+    if (!is_live) continue;
+    row.best_price = larger(row.least_price, smaller(row.most_price, s.price[r]));
+    row.scale = a.row_scale[r], row.row = r, row.all_ones = a.row_flags[r] & ALL_ONES;
+    s.cursor[r] = row.first = a.row_start[r];
+    s.live[at] = row;
+  }
+  team.sync();
+  const i32 spare = a.row_start[a.rows];
+  FOR_LANES(k, s.slots) {
+    const i32 j = s.column[k], first = a.column_start[j], last = a.column_start[j + 1];
+    i32 length = 0;
+    for (i32 e = first; e < last; ++e) length += add_entry(s, a.column_row[e], k, a.column_value[e], spare);
+    s.weight[k] = first < last ? a.column_value[first] : 0;  // a block's row is its columns' first
+    s.length[k] = length, s.reduced[k] = a.profit[j], s.average[k] = 0;
+    entries += length;
+  }
+  FOR_LANES(k, (s.slots + 7) & ~7) s.path[k] = s.former_path[k] = 0;
+  team.sync();
+  FOR_LANES(k, s.live_rows) s.live[k].last = s.cursor[s.live[k].row];
+  s.fixed_profit = team.sum(fixed_profit), s.entries = team.sum(entries);
+  team.sync();
+}
+
+#endif

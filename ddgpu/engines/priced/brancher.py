@@ -1,0 +1,195 @@
+"""Blocks of priced nodes, and the one launch that takes a block to its children."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...backends import Backend
+from ...model.arrays import Array
+from ...search.tree import Brancher, Outcome, transfer
+from .form import FREE, NEVER, Form
+from .points import Completion
+from .thresholds import THRESHOLDS, Descent
+
+CLOSED, OPEN, LEAF = range(3)
+STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, FOUND, TOUCHED, CELLS, REPORT = range(9)
+ALWAYS = 1 << 15  # the average of a column that every path takes
+
+_TOUCH_WORK, _CELL_WORK = 0.6, 0.12
+_LANES = 128
+_LARGEST_BLOCK = 1 << 14
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Each node is a parent and one decision. The most promising ones come last.
+
+    The parents' arrays are on the backend and are shared between the parts of a block.
+    """
+
+    states: Array  # [parent, column]
+    prices: Array  # [parent, row]
+    parents: Array  # [node]
+    decisions: Array  # [node]: 2 * column + value, or -1
+    bounds: Array
+    shares: Array  # [node]: its part of the whole tree, if siblings are taken to be alike
+
+    @classmethod
+    def single(cls, backend: Backend, state: Array, prices: Array, bound: float) -> Nodes:
+        own = np.zeros(1, np.int64), np.full(1, -1), np.full(1, bound), np.ones(1)
+        return cls(backend.put(state[None]), backend.put(prices[None]), *own)
+
+    @property
+    def size(self) -> int:
+        return len(self.parents)
+
+    @property
+    def nbytes(self) -> int:
+        return self.states.nbytes + self.prices.nbytes + 32 * self.size
+
+    def bound(self) -> float:
+        return float(self.bounds.max(initial=-math.inf))
+
+    def only(self, chosen: Any) -> Nodes:
+        own = self.parents, self.decisions, self.bounds, self.shares
+        return Nodes(self.states, self.prices, *(values[chosen] for values in own))
+
+    def split(self, size: int) -> tuple[Nodes, Nodes]:
+        cut = max(0, self.size - size)
+        return self.only(slice(cut)), self.only(slice(cut, None))
+
+    def sample(self, size: int) -> Nodes:
+        return self.only(((np.arange(size) + 0.5) * self.size / size).astype(np.int64))
+
+    def moved(self, source: Backend | None, target: Backend | None) -> Nodes:
+        used, parents = np.unique(self.parents, return_inverse=True)
+        used = source.put(used) if source else used
+        states, prices = (transfer(a[used], source, target) for a in (self.states, self.prices))
+        return replace(self, states=states, prices=prices, parents=parents)
+
+
+class Bounded(NamedTuple):
+    """What a launch made of some nodes. All but the reports stay on the backend."""
+
+    reports: Array  # [node, REPORT]
+    states: Array
+    prices: Array
+    points: Array
+    marginals: Array  # [node, column]: the bounds at 0 and at 1, and the average; if asked for
+    work: float
+
+
+class PricedBrancher(Brancher):
+    step_work = 1e5
+    _on_device = ("backend", "_arguments")
+
+    def __init__(
+        self, form: Form, complete: Completion, prices: Array, bound: float, reach: float
+    ) -> None:
+        """The root starts from `prices`. No step aims further than `reach` below its bound."""
+        self.form, self._complete = form, complete
+        self._prices, self._bound, self.reach = prices, bound, reach
+        self.node_work = 10.0 * (form.layout.form.A.nnz + sum(form.shape)) + 1000
+
+    def load(self, backend: Backend) -> PricedBrancher:
+        twin = self._twin()
+        twin.backend = backend
+        twin._arguments = {
+            name: backend.put(value) if isinstance(value, np.ndarray) else value
+            for name, value in self.form.arguments().items()
+        }
+        return twin
+
+    def root(self) -> Outcome:
+        state = np.full(self.form.shape[1], FREE, np.int8)
+        return Outcome(0, Nodes.single(self.backend, state, self._prices, self._bound))
+
+    def block_size(self, held_bytes: int) -> int:
+        backend, (m, n) = self.backend, self.form.shape
+        if backend.host() is backend:
+            wanted = backend.threads * max(4, THRESHOLDS.step_work / self.node_work)
+        else:
+            wanted = _LARGEST_BLOCK
+        room = max(backend.store_bytes() - held_bytes, 0) // 16 // (2 * n + 8 * m + 128)
+        return int(max(2, min(wanted, room, _LARGEST_BLOCK)))
+
+    def least_share(self) -> int:
+        return 2
+
+    def join(self, blocks: list[Any]) -> Nodes | None:
+        backend = self.backend
+        if backend.speed() <= 1:  # one core gains less from a full step than the copy costs
+            return None
+        blocks = [block for block in blocks if block is not None]
+        if len(blocks) == 1:
+            return blocks[0]
+        thin, rest = blocks[0].moved(backend, backend), blocks[1]
+        rest = replace(rest, parents=rest.parents + len(thin.states))
+        pairs = zip(vars(thin).values(), vars(rest).values(), strict=True)
+        return Nodes(*((backend.xp if k < 2 else np).concatenate(p) for k, p in enumerate(pairs)))
+
+    def evaluate(
+        self, nodes: Nodes, best: float, descent: Descent, explains: bool = False
+    ) -> Bounded:
+        backend, form, count = self.backend, self.form, nodes.size
+        (m, n), empty = form.shape, backend.xp.empty
+        made = {
+            "reports": empty((count, REPORT), np.int64),
+            "new_states": empty((count, n), np.int8),
+            "new_prices": empty((count, m), np.int64),
+            "points": empty((count, n), np.int8),
+            "marginals": empty((count * explains, n, 3), np.int64),
+        }
+        reach = math.ldexp(self.reach, form.shift)
+        backend.launch_teams(
+            "bound_priced", count, _LANES, form.scratch_bytes,
+            **self._arguments, **descent._asdict(), **made,
+            margin=THRESHOLDS.margin * reach, reach=reach, target=form.target(best),
+            explains=int(explains), states=nodes.states, prices=nodes.prices,
+            parents=backend.put(nodes.parents), decisions=backend.put(nodes.decisions),
+        )  # fmt: skip
+        reports = backend.get(made.pop("reports"))
+        touched, cells = reports[:, TOUCHED:].sum(axis=0).tolist()
+        work = _TOUCH_WORK * touched + _CELL_WORK * cells + count * (n + 4 * m)
+        return Bounded(reports, *made.values(), work)  # type: ignore[call-arg, arg-type]
+
+    def solutions(self, made: Bounded, best: float) -> Outcome:
+        """The best solution among the leaves, and the best path that met all rows."""
+        reports, form, work = made.reports, self.form, made.work
+        leaves, finder = np.flatnonzero(reports[:, STATUS] == LEAF), reports[:, FOUND].argmax()
+        tries = [(reports[k, BOUND], k, made.states) for k in leaves]
+        if reports[finder, FOUND] > NEVER:
+            tries.append((reports[finder, FOUND], finder, made.points))
+        found = Outcome(len(reports))
+        for bound, k, states in sorted(tries, key=lambda entry: -entry[0]):
+            if bound >= form.target(best):
+                value, x = self._complete(form.point(self.backend.get(states[int(k)])))
+                work += self._complete.work
+                if value > best:
+                    best, found = value, found._replace(value=value, x=x)
+        return found._replace(work=work)
+
+    def branch(self, block: Nodes, best: float) -> Outcome:
+        cutoff = self.form.layout.form.scale.cutoff(best)
+        if block.bounds.min() <= cutoff:
+            block = block.only(block.bounds > cutoff)
+        if not block.size:
+            return Outcome(0, work=0.0)
+        made = self.evaluate(
+            block, best, THRESHOLDS.top if block.decisions[0] < 0 else THRESHOLDS.node
+        )
+        self.node_work += (made.work / block.size - self.node_work) / 4
+        reports = made.reports
+        parents = np.flatnonzero(reports[:, STATUS] == OPEN)
+        parents = parents[np.argsort(reports[parents, BOUND], kind="stable")].repeat(2)
+        is_first = np.arange(len(parents)) & 1
+        bounds = self.form.value(reports[parents, SECOND_BOUND - is_first])
+        children = Nodes(
+            made.states, made.prices, parents, reports[parents, DECISION] ^ is_first ^ 1,
+            np.minimum(bounds, block.bounds[parents]), block.shares[parents] / 2,
+        )  # fmt: skip
+        return self.solutions(made, best)._replace(children=children)

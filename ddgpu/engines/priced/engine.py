@@ -1,0 +1,188 @@
+"""The search of a priced diagram: its root, then a tree for each cutoff from the bound down.
+
+A cutoff near the bound fixes most columns, so its tree is small. Each tree that holds no solution
+proves a tighter bound, and the first that holds one is searched to the optimum.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...search.engine import Resources, Steps
+from ...search.reporter import Reporter
+from ...search.run import Run
+from ...search.tree import Outcome, Tree
+from ...search.tree_engine import TreeEngine
+from ...structure import Structure
+from ...structure.blocks import without_blocks
+from .form import Form
+from .heuristics import Heuristics
+from .points import Completion
+from .root import Solved, solve_root
+from .thresholds import THRESHOLDS
+
+_SET_UP_WORK, _ENTRY_WORK = 5e5, 30.0  # of a form
+
+
+class PricedSearch(TreeEngine):
+    def __init__(self, structure: Structure, run: Run, resources: Resources) -> None:
+        super().__init__(run, resources)
+        self._structure = structure
+        self._heuristic: Iterator[Outcome] = iter(())
+        self._heuristic_work = 0.0
+        self._cutoffs: _Cutoffs | None = None
+
+    def steps(self) -> Steps:
+        structure = self._structure
+        form = structure.binaries
+        self._reporter = Reporter.of(self.run, form.weights, form.scale)
+        self._complete = Completion(structure.model, form)
+        if root := (yield from self._best_root()):
+            yield from self._search_below(root)
+        self.run.close()
+
+    def _take(self, outcome: Outcome) -> float:
+        if outcome.x is not None:
+            self._reporter.offer(outcome.x)
+        return outcome.work or 0.0
+
+    def _best_root(self) -> Generator[float, None, Solved | None]:
+        """The root of the layout with the tightest bound; None if nothing better is left."""
+        structure, reporter, roots = self._structure, self._reporter, []
+        layouts = structure.layouts if self.tactics.blocks else [without_blocks(structure.binaries)]
+        for layout in layouts:
+            yield _SET_UP_WORK + _ENTRY_WORK * layout.form.A.nnz
+            root = None
+            stages = solve_root(
+                Form.of(layout), self._complete, self.backend.host(), reporter.to_beat
+            )
+            for root, outcome in stages:
+                work = self._take(outcome)
+                if root:
+                    reporter.prove(root.rounded_bound)
+                yield work
+            if root is None:
+                return None
+            roots.append(root)
+        self.run.nodes += 1
+        return min(roots, key=lambda root: root.bound)
+
+    def _search_below(self, root: Solved) -> Steps:
+        reporter, form = self._reporter, root.form
+        self._cutoffs = cutoffs = _Cutoffs.below(root)
+        if self.tactics.heuristics:
+            self._heuristic = Heuristics(
+                root, self._complete, self.backend.host(), root.usual_loss, self.resources.seed,
+                lambda: (reporter.to_beat(), self.run.x),
+            ).outcomes()  # fmt: skip
+        while True:
+            cutoff, work = cutoffs.lower(reporter.to_beat()), 0.0
+            if (state := root.state_above(cutoff)) is not None:
+                reach = min(root.bound - cutoff, cutoffs.span)
+                raised = _raised(reporter, cutoff)
+                tree = self.new_tree(root.brancher(state, self._complete, reach), raised)
+                yield _SET_UP_WORK + _ENTRY_WORK * form.layout.form.A.nnz / 4
+                for work in self.search(tree, raised):
+                    yield work + self._seek()
+                work = tree.work
+            if reporter.to_beat() >= cutoff:
+                return
+            reporter.prove(cutoff + form.layout.form.scale.tie)
+            cutoffs.learn(work)
+            yield self._seek()
+
+    def _seek(self) -> float:
+        """Give the heuristics a turn if they have had less than their share."""
+        share = THRESHOLDS.first_share if self.run.x is None else THRESHOLDS.heuristic_share
+        work, due = 0.0, share * (self.spent - THRESHOLDS.heuristic_delay) - self._heuristic_work
+        while work < min(due, THRESHOLDS.step_work * 4) and (
+            outcome := next(self._heuristic, None)
+        ):
+            work += self._take(outcome) + THRESHOLDS.heuristic_step_work
+        self._heuristic_work += work
+        return work
+
+    def work_left(self) -> float | None:
+        """The rest of this tree, and trees that grow as the last ones did down to the incumbent."""
+        best = self._reporter.to_beat() if self._current else -math.inf
+        if best == -math.inf or not (self._current and self._cutoffs):
+            return None
+        tree = self._current[0]
+        left = _rest_of(tree)
+        if left is None:
+            return None
+        later = self._cutoffs.work_down_to(best, tree.work + left)
+        return None if later is None else (left + later) * (1 + THRESHOLDS.heuristic_share)
+
+
+def _raised(reporter: Reporter, cutoff: float) -> Reporter:
+    """For a search that looks only for solutions above the cutoff."""
+    return Reporter(
+        reporter.offer,
+        lambda: max(reporter.to_beat(), cutoff),
+        lambda bound: reporter.prove(max(bound, cutoff)),
+    )
+
+
+def _rest_of(tree: Tree) -> float | None:
+    """From the share of the tree that is closed. It costs nothing, where a sample is dear."""
+    blocks = [*tree.stack, *tree.lent()]
+    done = 1 - sum(float(block.shares.sum()) for block in blocks)  # type: ignore[attr-defined]
+    return tree.work * (1 - done) / done if done > THRESHOLDS.least_progress else None
+
+
+@dataclass
+class _Cutoffs:
+    """Each is a step below the last, which is sized so that the trees grow by a steady factor."""
+
+    cutoff: float
+    step: float
+    span: float  # no solution is this far below the root's bound
+    is_whole: bool
+    floor: float
+    work: float = 0.0  # of the last tree
+    rate: float = 0.0  # by which the logarithm of the work has grown for each unit of the cutoff
+    fall: float = 0.0  # of the present cutoff from the last
+
+    @classmethod
+    def below(cls, root: Solved) -> _Cutoffs:
+        form = root.form
+        floor = float(form.value(np.minimum(form.profit, 0).sum() - len(form.profit))) - 1
+        span, is_whole = root.bound - floor, form.layout.form.scale.whole
+        step = THRESHOLDS.first_step * root.usual_loss
+        return cls(root.rounded_bound, step, span, is_whole, floor)
+
+    def lower(self, best: float) -> float:
+        """The next cutoff: the incumbent's value, once that is little more than a step away."""
+        step = max(1, round(self.step)) if self.is_whole else self.step
+        former, lowered = (
+            self.cutoff,
+            min(self.cutoff - step, math.nextafter(self.cutoff, -math.inf)),
+        )
+        is_last = lowered - THRESHOLDS.last_step * step <= best or lowered <= self.floor
+        self.cutoff = best if is_last else lowered
+        self.fall = former - self.cutoff
+        return self.cutoff
+
+    def learn(self, work: float) -> None:
+        work += THRESHOLDS.small_tree
+        growth = math.log(work / max(self.work, THRESHOLDS.small_tree))
+        self.work, self.rate = work, max(growth, 0.0) / self.fall
+        factor = math.log(THRESHOLDS.tree_growth) / max(growth, 1e-9)
+        self.step = self.fall * min(max(factor, 0.5), 2.0)
+
+    def work_down_to(self, best: float, work: float) -> float | None:
+        """Of the trees after the present one, which takes `work`."""
+        if best >= self.cutoff:
+            return 0.0
+        rate = max(
+            self.rate, math.log(max(work / max(self.work, THRESHOLDS.small_tree), 1)) / self.fall
+        )
+        if rate == 0:
+            return None
+        last = work * math.exp(min(rate * (self.cutoff - best), 50.0))
+        return last * THRESHOLDS.tree_growth / (THRESHOLDS.tree_growth - 1)

@@ -1,0 +1,53 @@
+"""How well priced diagrams suit a layout.
+
+Prices converge quickly on *plain* rows, which count columns: each job once, each element covered.
+The bound beats the LP's where knapsacks hold the columns. A general solver wins where the priced
+rows have structure that its cuts can use, or where alike blocks make the paths ambiguous.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.arrays import reduce_segments
+from ...search.engine import Fit
+from ...structure.blocks import Layout
+from .thresholds import THRESHOLDS
+
+
+def fit_of(layout: Layout) -> tuple[Fit, str]:
+    form, A, knapsacks = layout.form, layout.form.A, layout.knapsacks
+    (m, n), length = A.shape, np.diff(A.indptr)
+    is_plain = reduce_segments(np.logical_and, A.data == 1, A.indptr, False)
+    is_plain &= (form.high == 1) | ((form.low == 1) & (form.high >= length))
+    is_plain[:knapsacks] = False
+    plain, held = int(is_plain.sum()), int(layout.block_start[knapsacks])
+    others = m - knapsacks - plain
+    has_few_others = others <= min(plain, THRESHOLDS.side_rows + THRESHOLDS.side_share * plain)
+    is_counted = np.bincount(A.indices[np.repeat(is_plain, length)], minlength=n)
+    is_mostly_counted = np.count_nonzero(is_counted + layout.is_switch) >= THRESHOLDS.most * n > 0
+
+    if knapsacks > 1 and held >= THRESHOLDS.most * n and is_mostly_counted:
+        reason = f"{knapsacks:,} blocks as diagrams, with {m - layout.blocks:,} rows priced"
+        is_assignment = is_counted.sum() <= THRESHOLDS.rows_per_item * n and 2 * plain <= n
+        if is_assignment and has_few_others and not _has_alike_blocks(layout):
+            return Fit.STRONG, reason
+        return (Fit.FAIR if is_assignment and others <= plain else Fit.WEAK), reason
+    if has_few_others and is_mostly_counted and not form.continuous[is_counted > 0].any():
+        covers = int((is_plain & (form.high > 1)).sum())
+        is_covering = covers >= THRESHOLDS.most * plain
+        reason = f"{m:,} rows priced, most of which {'cover' if is_covering else 'partition'}"
+        if is_covering:
+            return (Fit.STRONG if plain <= n or n <= THRESHOLDS.few_columns else Fit.FAIR), reason
+        if THRESHOLDS.columns_per_row * plain <= n:
+            is_short = plain <= THRESHOLDS.few_rows and is_counted.sum() > 2 * n
+            return (Fit.STRONG if is_short else Fit.FAIR), reason
+    return Fit.WEAK, f"{m - layout.blocks:,} rows of many kinds would be priced"
+
+
+def _has_alike_blocks(layout: Layout) -> bool:
+    """Whether most knapsacks offer the same profits as another, as bins do."""
+    form, starts = layout.form, layout.block_start[: layout.knapsacks + 1]
+    profit = form.weights[form.origin] * form.step * ~layout.is_switch
+    sums = [reduce_segments(np.add, values, starts, 0.0) for values in (profit, profit**2)]
+    return 2 * len(set(zip(*sums, strict=True))) <= layout.knapsacks

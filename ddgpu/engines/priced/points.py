@@ -1,0 +1,69 @@
+"""From the integer columns of a point to a solution, if it has one."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...bounds.linear import solve_lp
+from ...model import Model, SolverError
+from ...model.arrays import Array, owners
+from ...model.tolerances import violated_rows
+from ...search.engine import MILLISECOND
+from ...structure.binaries import Binaries
+
+_LP_WORK = 2 * MILLISECOND  # besides its entries
+_LP_ENTRY_WORK = 1000.0
+
+
+class Completion:
+    """Checks a point exactly. Continuous columns get their best values: each on its own if no row
+    holds two, and else from an LP."""
+
+    def __init__(self, model: Model, form: Binaries) -> None:
+        self._weights, self._program, self.work = form.weights, form.program, 2e4 + form.A.nnz
+        self.needs_lp = False
+        if form.program is None:
+            self._model, self._columns = model, np.flatnonzero(~model.integer)
+            A = model.A[:, self._columns]
+            self._rows = np.flatnonzero(np.diff(A.indptr))
+            self._A = A[self._rows]
+            self.needs_lp = self._A.nnz > len(self._rows)
+            self.work += 1e5 + self.needs_lp * (_LP_WORK + _LP_ENTRY_WORK * A.nnz)
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        """The value of the best solution with the integer columns of `x`, and that solution."""
+        if self._program is not None:
+            is_solution = self._program.satisfied(x.astype(np.int64))
+            return float(self._weights @ x) if is_solution else -math.inf, x
+        model, columns, rows = self._model, self._columns, self._rows
+        x[columns] = 0
+        taken = (model.A @ x)[rows]
+        sides = model.row_lower[rows] - taken, model.row_upper[rows] - taken
+        box = model.lower[columns], model.upper[columns]
+        best = (self._by_lp if self.needs_lp else self._one_by_one)(*sides, *box)
+        if best is None:
+            return -math.inf, x
+        x[columns] = np.clip(best, *box)
+        if not model._violation(x):
+            return float(self._weights @ x), x
+        broken = violated_rows(model.A, model.row_lower, model.row_upper, x, model.integer)
+        if self.needs_lp and np.isin(broken, rows).all():
+            raise SolverError(f"the LP of a leaf gave a point that breaks {model._violation(x)}")
+        return -math.inf, x
+
+    def _by_lp(self, low: Array, high: Array, lower: Array, upper: Array) -> Array:
+        lp = solve_lp(self._weights[self._columns], self._A, low, high, lower, upper)
+        if lp.x is None and lp.value != -math.inf:
+            raise SolverError("the LP of a leaf was not solved")
+        return lp.x
+
+    def _one_by_one(self, low: Array, high: Array, lower: Array, upper: Array) -> Array:
+        A, lower, upper = self._A, lower.copy(), upper.copy()
+        ends = np.array([low, high])[:, owners(A.indptr)] / A.data
+        np.maximum.at(lower, A.indices, ends.min(axis=0))
+        np.minimum.at(upper, A.indices, ends.max(axis=0))
+        weights = self._weights[self._columns]
+        idle = np.minimum(np.maximum(0.0, lower), upper)
+        return np.where(weights > 0, upper, np.where(weights < 0, lower, idle))

@@ -1,0 +1,89 @@
+"""A node that is solved at length, and the smaller problems that its marginals leave."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...backends import Backend
+from ...model.arrays import Array
+from ...search.tree import Outcome
+from .brancher import ALWAYS, BOUND, OPEN, STATUS, Nodes, PricedBrancher
+from .form import FREE, Form
+from .points import Completion
+from .thresholds import THRESHOLDS, Descent
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """An open node. What it says holds for solutions better than those that were known."""
+
+    form: Form
+    state: Array
+    prices: Array
+    bound: float  # not rounded to a whole value
+    profit_bound: int
+    forced: Array  # [column, value]: the bound on the profits if a free column takes the value
+    average: Array  # [column]: of the latest paths
+
+    def state_above(self, best: float) -> Array | None:
+        """The fixings that every solution better than `best` has; None if there is none."""
+        target = self.form.target(best)
+        is_open = (self.state == FREE) & ~self.form.layout.form.continuous
+        is_barred = (self.forced < target) & is_open[:, None]
+        if self.profit_bound < target or (is_barred[:, 0] & is_barred[:, 1]).any():
+            return None
+        state = self.state.copy()
+        state[is_barred[:, 0]], state[is_barred[:, 1]] = 1, 0
+        return state
+
+    def brancher(self, state: Array, complete: Completion, reach: float) -> PricedBrancher:
+        """For the search of a state's free columns."""
+        form, rows = self.form.within(state)
+        return PricedBrancher(form, complete, self.prices[rows], self.rounded_bound, reach)
+
+    @property
+    def usual_loss(self) -> float:
+        """What it costs to force a column against the paths: the scale of the gaps to come."""
+        losses = self.profit_bound - self.forced[self.state == FREE].min(axis=1)
+        losses = losses[losses > 0]
+        loss = np.quantile(losses, 0.25, method="lower") if len(losses) else 0
+        usual = np.abs(self.form.profit).mean()
+        return math.ldexp(max(float(loss), 1e-2 * usual, 1.0), -self.form.shift)
+
+    @property
+    def rounded_bound(self) -> float:
+        return float(self.form.value(np.int64(self.profit_bound)))
+
+
+def solve_node(
+    brancher: PricedBrancher, state: Array, prices: Array, best: float, descent: Descent
+) -> tuple[Solved | None, Outcome]:
+    """The node if it stays open, and its work with any solution that it gave."""
+    backend: Backend = brancher.backend
+    made = brancher.evaluate(Nodes.single(backend, state, prices, math.inf), best, descent, True)
+    outcome, form = brancher.solutions(made, best), brancher.form
+    if made.reports[0, STATUS] != OPEN:
+        return None, outcome
+    state, prices, marginals = (
+        backend.get(values)[0] for values in (made.states, made.prices, made.marginals)
+    )
+    profits = int(made.reports[0, BOUND])
+    bound = math.ldexp(profits, -form.shift) + form.offset
+    average = np.where(state == FREE, marginals[:, 2] / ALWAYS, state)
+    return Solved(form, state, prices, bound, profits, marginals[:, :2], average), outcome
+
+
+def solve_root(
+    form: Form, complete: Completion, backend: Backend, to_beat: Callable[[], float]
+) -> Iterator[tuple[Solved | None, Outcome]]:
+    """The root after each of some launches. It is None, and the last, if the root is closed."""
+    (m, n), profit = form.shape, np.abs(form.profit)
+    reach = math.ldexp(float(profit.sum()) / max(np.count_nonzero(profit), 1), -form.shift) or 1.0
+    prices = np.zeros(m, np.int64)
+    brancher = PricedBrancher(form, complete, prices, math.inf, reach).load(backend)
+    state = np.full(n, FREE, np.int8)
+    yield solve_node(brancher, state, prices, to_beat(), THRESHOLDS.root)

@@ -1,0 +1,75 @@
+"""The priced engine's thresholds, each with what it trades."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...search.engine import MILLISECOND
+
+
+class Descent(NamedTuple):
+    """How a node's prices move. A step aims `boldness` times the gap below the best bound."""
+
+    iterations: int = 25  # more give a better bound, and so fewer but dearer nodes
+    patience: int = 5  # steps without a better bound before the boldness shrinks
+    deflection: float = 0.7  # the share of the old direction; more damps zigzags, and turns later
+    boldness: float = 1.5
+    least_boldness: float = 0.0  # below this the prices count as settled
+    most_boldness: float = 4.0
+    growth: float = 1.0  # of the boldness, with each better bound
+    shrinkage: float = 0.7
+    least_share: int = 300  # of 4096: the latest path's part in the averages
+    again: float = 0.6  # a node is solved again if less than this share of it stays free
+
+
+_NODE = Descent()
+_TOP = Descent(100, 6, boldness=1.0, least_boldness=0.01, growth=1.05, least_share=200)
+_ROOT = Descent(1500, 10, 0.7, 1.0, 1e-3, 1e3, growth=1.05, shrinkage=0.6, least_share=80)
+_DIVE = Descent(30, boldness=1.0, growth=1.1, again=0.0)
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    # The bound.
+    root: Descent = _ROOT  # starts from nothing, and its marginals serve every tree
+    top: Descent = _TOP  # a tree's first node, whose prices all others start from
+    node: Descent = _NODE
+    margin: float = 0.1  # of the root's gap: how far past the cutoff a node's steps aim
+    width: int = 1024  # of a knapsack's table; wider is exact for larger capacities, and slower
+    table_cells: int = 1 << 20  # long knapsacks get narrower tables, to stay in the cache
+
+    # The trees.
+    step_work: float = 1.5 * MILLISECOND  # more saves Python's time, and finds solutions later
+    first_step: float = 0.1  # of a usual loss: how far below the bound the first cutoff lies
+    last_step: float = 0.5  # of a step: an incumbent this near below a cutoff takes its place
+    tree_growth: float = 4.0  # of each cutoff's tree over the last; less repeats more work
+    small_tree: float = 2 * MILLISECOND  # the growth of smaller trees says nothing
+    least_progress: float = 0.01  # of a tree, before its size is estimated from it
+
+    # The heuristics.
+    heuristic_delay: float = 10 * MILLISECOND  # a solve that is shorter needs no incumbent
+    heuristic_share: float = 0.1  # of the work; more finds solutions sooner, and proofs later
+    first_share: float = 0.25  # the same until there is an incumbent
+    heuristic_step_work: float = 1e5
+    dive: Descent = _DIVE
+    dive_period: int = 8  # turns; the others search near the incumbent, which is less diverse
+    core_per_row: int = 5  # columns that the first dive keeps; fewer are quicker, and may fail
+    dead_ends: int = 20  # after which a dive gives up
+    agreement: float = 0.9  # a dive takes the columns that this share of the paths take
+    noise: float = 0.3  # in later dives' choices
+    neighbourhood: float = 0.3  # of the incumbent's columns that are let go at first
+    neighbourhood_nodes: int = 100  # more search larger neighbourhoods, and fewer of them
+
+    # The fit.
+    most_entries: int = 1 << 27  # the kernel's indices have 32 bits
+    most: float = 0.8  # the share of the columns or rows that makes a model one of a kind
+    side_rows: int = 10  # rows of other kinds that leave the fit as it is, and
+    side_share: float = 0.1  # this many more for each plain row
+    rows_per_item: float = 2  # plain rows per column of a knapsack; more are conflicts, not jobs
+    few_columns: int = 64  # up to here a covering's tree is small even under a weak bound
+    few_rows: int = 50  # up to here prices converge on a partitioning as fast as an LP is solved
+    columns_per_row: int = 5  # a partitioning with fewer is a puzzle, in which prices say little
+
+
+THRESHOLDS = Thresholds()

@@ -1,0 +1,187 @@
+"""Any bounded model over columns between 0 and 1, with two-sided rows of small whole numbers.
+
+An integer becomes binaries worth 1, 2, 4, ... and a remainder, and a continuous column is scaled.
+A row whose numbers do not fit is rounded outwards, so the form is always a relaxation.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..formulations.program import Program, Scale, integer_part, one_sided, tightened_bounds
+from ..model import Model, UnsupportedError, tolerances
+from ..model.arrays import Array, offsets, owners, reduce_segments
+
+ENTRY_BITS = 24  # wider entries would leave too few bits for their rows' prices
+_FARTHEST = 2.0**50  # past this a bound, or a row's sum, is not exact in floats
+_SNAP = 1e-8  # rows imply a bound only up to their tolerance; one this near a whole number is whole
+
+
+@dataclass(frozen=True, eq=False)
+class Binaries:
+    """The model's `x` is `base`, plus `step[k] * b[k]` at `origin[k]` for each column `k`."""
+
+    weights: Array  # [variable]: the value to maximise is `weights @ x`
+    scale: Scale
+    base: Array  # [variable]
+    origin: Array  # [column]
+    step: Array
+    continuous: Array
+    A: sparse.csr_array  # int64
+    low: Array  # [row]: the least activity where the row has no lower side
+    high: Array
+    is_rounded: Array  # [row]
+    program: Program | None  # the same model exactly, unless it has continuous columns
+
+
+def find_binaries(model: Model, whole: tuple[Program, Scale] | None) -> Binaries:
+    """`whole` is the model as an integer program, if it is one."""
+    if whole:
+        program, scale = whole
+        weights, lower, upper = program.weights, program.domains.low, program.domains.high
+        is_whole = np.ones(len(weights), bool)
+    else:
+        (lower, upper), is_whole = _finite_bounds(model), model.integer
+        weights, scale = Scale.of(model, np.maximum(np.abs(lower), np.abs(upper)))
+        program, overflows = integer_part(model, weights, lower, upper, is_whole, any_width=True)
+        if overflows:
+            raise UnsupportedError("a row's terms add up past 2^61, too large for exact sums")
+    origin, step = _columns(upper - lower, is_whole)
+    continuous, A, rhs = ~is_whole[origin], program.A, program.rhs
+    rhs = rhs - A @ program.domains.low
+    if not whole:
+        columns = np.flatnonzero(is_whole)[A.indices]
+        A = sparse.csr_array((A.data, columns, A.indptr), (len(rhs), len(weights)))
+    A, is_rounded = _substituted(A, origin, step.astype(np.int64)), np.zeros(len(rhs), bool)
+    if not whole:
+        mixed, limit, is_off = _mixed_rows(model, lower, origin, step)
+        A = sparse.vstack([A, mixed], format="csr")
+        rhs, is_rounded = np.append(rhs, limit), np.append(is_rounded, is_off)
+    rows = _two_sided(*_narrowed(A, rhs, is_rounded, continuous))
+    base = lower.astype(np.float64)
+    return Binaries(
+        weights, scale, base, origin, step, continuous, *rows, program if whole else None
+    )
+
+
+def row_sums(A: sparse.csr_array, values: Array) -> Array:
+    """The sum over each row of `values[entry]`."""
+    return reduce_segments(np.add, values, A.indptr, 0)
+
+
+def _finite_bounds(model: Model) -> tuple[Array, Array]:
+    """Bounds that keep an optimal solution: a column need not move further than any row asks."""
+    lower, upper = tightened_bounds(model)
+    if (lower > upper).any():  # then any box within the model's own holds no solution
+        lower = upper = np.clip(0.0, model.lower, model.upper)
+        if (model.lower > model.upper).any() or (lower != np.rint(lower))[model.integer].any():
+            raise UnsupportedError("the bounds of a column contradict its rows")
+    if np.isinf(upper - lower).any():
+        A, rhs, _ = one_sided(model)
+        row, column, gain = owners(A.indptr), A.indices, model.c if model.maximize else -model.c
+        most = A.data * np.where(A.data > 0, upper[column], lower[column])
+        excess = row_sums(A, most) - rhs
+        excess += tolerances.ROUNDING * 16 * (row_sums(A, np.abs(most)) + np.abs(rhs))
+        for sign, near, far in ((1, lower, upper), (-1, upper, lower)):
+            helps, needed = sign * A.data < 0, np.zeros(len(gain))
+            np.maximum.at(needed, column[helps], (excess[row] / np.abs(A.data))[helps])
+            is_open = np.isinf(far) & np.isfinite(near) & (sign * gain <= 0)
+            far[is_open] = near[is_open] + sign * np.ceil(needed[is_open])
+    if len(wide := np.flatnonzero(~(np.maximum(-lower, upper) < _FARTHEST))):
+        name = model.names[wide[0]]
+        raise UnsupportedError(f"{name} has no finite bounds below 2^50, and the rows imply none")
+    snapped = [
+        np.where((bound != own) & (np.abs(bound - np.rint(bound)) < _SNAP), np.rint(bound), bound)
+        for bound, own in ((lower, model.lower), (upper, model.upper))
+    ]
+    is_wide = upper - lower > 0.5
+    lower, upper = np.where(is_wide, snapped[0], lower), np.where(is_wide, snapped[1], upper)
+    return np.maximum(lower, model.lower), np.minimum(upper, model.upper)
+
+
+def _columns(span: Array, is_whole: Array) -> tuple[Array, Array]:
+    span = span.astype(np.float64)
+    first = offsets(np.where(is_whole, np.frexp(span)[1], span > 0))
+    origin = owners(first)
+    power = np.exp2(np.arange(len(origin)) - first[origin])
+    left = span[origin] - (power - 1)
+    return origin, np.where(is_whole[origin], np.minimum(power, left), span[origin])
+
+
+def _substituted(A: sparse.csr_array, origin: Array, step: Array) -> sparse.csr_array:
+    is_same = len(origin) == A.shape[1] and (np.diff(origin) == 1).all()
+    A = A.copy() if is_same else A[:, origin]
+    A.data *= step[A.indices]
+    A.sort_indices()
+    return A
+
+
+def _mixed_rows(
+    model: Model, base: Array, origin: Array, step: Array
+) -> tuple[sparse.csr_array, Array, Array]:
+    """The rows that hold a continuous column in whole numbers, and which of them were rounded."""
+    A, rhs, _ = one_sided(model)
+    kept = np.flatnonzero(abs(A) @ ~model.integer > 0)
+    A, rhs = A[kept], rhs[kept]
+    size, tolerance = abs(A) @ np.abs(base), tolerances.row_tolerances(A)
+    rhs, A = rhs - A @ base, _substituted(A, origin, step)
+    size += row_sums(A, np.abs(A.data)) + tolerance
+    rhs = np.clip(rhs, -2 * size, 2 * size)
+    scale = tolerances.decimal_scales(A.data, A.indptr)
+    is_off = (scale == 0) | (size * scale > _FARTHEST / 2**10)
+    scale[is_off] = np.exp2(np.minimum(np.floor(np.log2(_FARTHEST / size[is_off])), 1000))
+    noise = 16 * tolerances.ROUNDING * size * scale
+    limit = np.where(is_off, (rhs + tolerance) * scale + np.diff(A.indptr) + noise, rhs * scale)
+    is_whole = ~is_off & (np.abs(limit - np.rint(limit)) <= np.minimum(noise, tolerance * scale))
+    A.data = np.rint(A.data * scale[owners(A.indptr)]).astype(np.int64)
+    limit = np.where(is_whole, np.rint(limit), np.ceil(limit + noise))
+    return A, limit.astype(np.int64), ~is_whole
+
+
+def _narrowed(
+    A: sparse.csr_array, rhs: Array, is_rounded: Array, continuous: Array
+) -> tuple[sparse.csr_array, Array, Array]:
+    """The rows divided by their common factors, and by more if their entries are still too wide."""
+    if np.abs(A.data).max(initial=0) > 1:
+        row, is_mixed = owners(A.indptr), row_sums(A, continuous[A.indices] * 1) > 0
+        factor = np.maximum(reduce_segments(np.gcd, np.abs(A.data), A.indptr, 1), 1)
+        factor[is_mixed] = np.gcd(factor, rhs)[is_mixed]
+        A.data, rhs = A.data // factor[row], rhs // factor
+        largest = reduce_segments(np.maximum, np.abs(A.data), A.indptr, 0)
+        unit = 1 << np.maximum(np.frexp(largest)[1] - ENTRY_BITS, 0).astype(np.int64)
+        if (unit > 1).any():
+            data = np.sign(A.data) * ((np.abs(A.data) + unit[row] // 2) // unit[row])
+            rhs = rhs + row_sums(A, np.maximum(data * unit[row] - A.data, 0))
+            A.data, rhs = data, (rhs + is_mixed * (unit - 1)) // unit
+            is_rounded = is_rounded | (unit > 1)
+    return A, rhs, is_rounded
+
+
+def _two_sided(
+    A: sparse.csr_array, rhs: Array, is_rounded: Array
+) -> tuple[sparse.csr_array, Array, Array, Array]:
+    """Two rows that are each other's negatives become one: that with less room above its least."""
+    low = row_sums(A, np.minimum(A.data, 0))
+    high = np.clip(rhs, low - 1, row_sums(A, np.maximum(A.data, 0)))
+    mixer = np.random.default_rng(0).integers(1 << 62, size=A.shape[1])
+    key = A @ mixer  # it wraps around, and a row's negative has the negative key
+    order = np.lexsort((high - low, np.abs(key)))
+    meets = (key[order[:-1]] == -key[order[1:]]) & (key[order[1:]] != 0)
+    meets[1:] &= ~meets[:-1].copy()
+    first, second = order[:-1][meets], order[1:][meets]
+    if len(first) == 0:
+        return A, low, high, is_rounded
+    cancels = np.diff((A[first] + A[second]).indptr) == 0
+    first, second = first[cancels], second[cancels]
+    low[first], is_rounded[first] = -high[second], is_rounded[first] | is_rounded[second]
+    kept = np.delete(np.arange(len(high)), second)
+    return A[kept], low[kept], high[kept], is_rounded[kept]
+
+
+def value_offset(weights: Array, base: Array) -> float:
+    """What the point with every column at 0 is worth."""
+    return math.fsum((weights * base)[base != 0].tolist())
