@@ -151,7 +151,7 @@ def test_a_device_is_chosen_by_its_number(cupy):
 
 def test_blocks_are_sized_from_free_memory(cupy, monkeypatch):
     def with_free(size):
-        cupy.get_default_memory_pool().free_all_blocks()
+        monkeypatch.setattr(cupy, "get_default_memory_pool", cupy.cuda.MemoryPool)
         monkeypatch.setattr(DEVICE_MEMORY, "free_bytes", size)
         return choose_backend("cuda")
 
@@ -205,13 +205,19 @@ def test_the_drivers_lack_of_memory_is_a_memory_error(cupy, monkeypatch, kind, s
     monkeypatch.setattr(module, name, failure)
     monkeypatch.setattr(cupy, "RawModule", raising(failure()))
     with pytest.raises(arrives_as):
-        replay(recorded()["hash_states"][0], backend)
+        build_diagram(knapsacks(4), backend=backend)
+
+
+def longest_launch():
+    plain = (each for launches in recorded().values() for each in launches if not each.team)
+    return max(plain, key=lambda launch: np.diff(launch.ranges).max())
 
 
 def test_a_launch_beyond_the_grid_limit_is_split(gpu, monkeypatch):
     monkeypatch.setattr(cuda, "_MAX_BLOCKS", 1)
-    launch = recorded()["hash_states"][0]
-    assert launch.ranges[0, 1] > 128
+    monkeypatch.setattr(cuda, "_THREADS_PER_BLOCK", 8)
+    launch = longest_launch()
+    assert np.diff(launch.ranges).max() > 8
     replay(launch, gpu)
 
 
