@@ -9,9 +9,9 @@ import numpy as np
 
 from ddgpu.backends import Backend
 from ddgpu.bounds.batch import BoundOptions, prepare
-from ddgpu.bounds.lagrangian import Oracle, descend
-from ddgpu.diagrams.compiler import Recipe, compile_batch
-from ddgpu.diagrams.linking import link
+from ddgpu.bounds.lagrangian import Descent
+from ddgpu.bounds.nodes import clipped
+from ddgpu.diagrams.compiler import Recipe
 from ddgpu.model import Model
 
 
@@ -28,16 +28,22 @@ def lagrangian_call(
     options = BoundOptions(width, "conflict", propagation=False)
     with backend.active():
         relaxation = prepare(model, backend, model.lower, model.upper, options)
-        formulation = relaxation.structure.formulate(lower.astype(np.int64), upper.astype(np.int64))
-        linked = link(compile_batch(formulation, Recipe(width, True, True), None), True)
-        oracle = Oracle(relaxation.dualised, linked, lower, upper)
-        start = backend.xp.tile(relaxation.dualised.start, (len(lower), 1))
+        nodes = clipped(relaxation, backend.put(lower), backend.put(upper))
         never = backend.put(np.full(len(lower), -math.inf))
+        diagrams = relaxation.fused.compile(nodes.low, nodes.high, never, Recipe(width, True, True))
+        rows, dual, primal = relaxation.dualised, -never, never.copy()
+        given = relaxation.columns | relaxation.whole_rows
+        given |= {"lower": nodes.lower, "upper": nodes.upper, "x": nodes.lower.copy()}
+        given |= {"heaviest": relaxation.heaviest, "is_whole": 0, "to_beat": never, "floor": never}
+        given |= {"dual": dual, "primal": primal}
+        columns = relaxation.structure.domains.low, np.flatnonzero(relaxation.inside)
+        starts = np.array([0 * rows.start, rows.start])
+        descent = Descent(backend, rows, diagrams, *columns, starts, given)
 
     def call() -> np.ndarray:
         with backend.active():
-            return backend.get(
-                descend(oracle, [0 * start, start], options.iterations, lambda _: never)
-            )
+            dual[:], primal[:] = math.inf, -math.inf
+            descent.advance(0, len(starts) + options.iterations)
+            return backend.get(dual)
 
     return call

@@ -1,8 +1,5 @@
-// Linear rows with domain propagation, for general integers in any order.
-//
-// A state is minus each variable's least value, each variable's greatest value, and each row's
-// right-hand side less what the placed variables used. A placed variable has the range 0 to 0.
-#include "kernel.cuh"
+// The formulation of intervals.cuh, a layer at a time.
+#include "intervals.cuh"
 
 // A thread owns a diagram, and picks the unplaced variable with the smallest sum of domain sizes.
 KERNEL(choose_intervals,
@@ -20,35 +17,16 @@ KERNEL(choose_intervals,
   unplaced[i * variables + best] = false;
 }
 
-// A thread owns a candidate: it places the value, then narrows the ranges by each row in turn.
-// rest is the most that the ranges can still add.
+// A thread owns a candidate.
 KERNEL(expand_intervals,
        (const i64*, states)(const i32*, diagram)(const i64*, variable)(i64, fan)(const i64*, low)
        (i64, variables)(i64, rows)(const i64*, first_entry)(const i64*, column)(const i64*, entry)
        (const double*, weight)(i64*, new_states)(double*, gain)(double*, rest)) {
   const i64 words = 2 * variables + rows, j = variable[diagram[i / fan]], value = low[j] + i % fan;
-  i64 *below = new_states + i * words, *above = below + variables, *slack = above + variables;
-  for (i64 w = 0; w < words; ++w) below[w] = states[i / fan * words + w];
-  gain[i] = -INF;
-  rest[i] = 0;
-  if (value < -below[j] || value > above[j]) return;
-  below[j] = above[j] = 0;
-  for (i64 r = 0; r < rows; ++r) {
-    i64 least = 0, most = 0;
-    for (i64 e = first_entry[r]; e < first_entry[r + 1]; ++e) {
-      const i64 k = column[e], a = entry[e];
-      if (k == j) slack[r] -= a * value;
-      least += a * (a > 0 ? -below[k] : above[k]);
-    }
-    if (least > slack[r]) return;
-    for (i64 e = first_entry[r]; e < first_entry[r + 1]; ++e) {
-      const i64 k = column[e], a = entry[e], reach = (slack[r] - least) / (a > 0 ? a : -a);
-      if (a > 0) above[k] = smaller(above[k], reach - below[k]);
-      else below[k] = smaller(below[k], reach - above[k]);
-      most += a * (a > 0 ? above[k] : -below[k]);
-    }
-    slack[r] = smaller(slack[r], most);
-  }
-  gain[i] = weight[j] * value;
-  for (i64 k = 0; k < variables; ++k) rest[i] += weight[k] * (weight[k] > 0 ? above[k] : -below[k]);
+  const IntervalRows ranges = {variables, rows, first_entry, column, entry, weight};
+  i64* state = new_states + i * words;
+  for (i64 w = 0; w < words; ++w) state[w] = states[i / fan * words + w];
+  const bool holds = ranges.allows(state, j, value) && ranges.place(state, j, value);
+  gain[i] = holds ? weight[j] * value : -INF;
+  rest[i] = holds ? ranges.rest(state) : 0;
 }

@@ -23,7 +23,9 @@ typedef unsigned char u8;
 #define DEVICE static __device__ __forceinline__
 #define METHOD __device__ __forceinline__
 #define UNROLL _Pragma("unroll")
+#define SIDE_BY_SIDE UNROLL
 #define INF __longlong_as_double(0x7ff0000000000000LL)
+DEVICE double round_down(double value) { return floor(value); }
 DEVICE int count_bits(u64 word) { return __popcll(word); }
 DEVICE int lowest_bit(u64 word) { return __ffsll((i64)word) - 1; }
 DEVICE double as_double(u64 word) { return __longlong_as_double((i64)word); }
@@ -32,7 +34,9 @@ DEVICE u64 as_word(double value) { return (u64)__double_as_longlong(value); }
 #define DEVICE static inline
 #define METHOD inline
 #define UNROLL  // GCC unrolls short loops itself; told to, it takes minutes over those of unknown length
+#define SIDE_BY_SIDE _Pragma("GCC unroll 1")  // a short loop stays whole, to become one vector instruction
 #define INF __builtin_inf()
+DEVICE double round_down(double value) { return __builtin_floor(value); }
 DEVICE int count_bits(u64 word) { return __builtin_popcountll(word); }
 DEVICE int lowest_bit(u64 word) { return __builtin_ctzll(word); }
 DEVICE double as_double(u64 word) {

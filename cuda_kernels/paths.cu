@@ -43,14 +43,3 @@ KERNEL(follow_paths,
     node = head[arc];
   }
 }
-
-// A thread owns one entry of out[vector, row] = matrix @ vectors[vector, column].
-KERNEL(sparse_products,
-       (const i64*, first_entry)(const i64*, column)(const double*, entry)(i64, rows)
-       (i64, columns)(const double*, vectors)(double*, out)) {
-  const double* vector = vectors + i / rows * columns;
-  const i64 row = i % rows;
-  double sum = 0;
-  for (i64 e = first_entry[row]; e < first_entry[row + 1]; ++e) sum += entry[e] * vector[column[e]];
-  out[i] = sum;
-}

@@ -21,6 +21,7 @@ struct Team {
   u64* scratch;
 #ifdef __CUDACC__
   i64* partial;  // [warp], for reductions
+  static constexpr bool ALONE = false;
   METHOD int lane() const { return threadIdx.x; }
   METHOD int size() const { return blockDim.x; }
   METHOD void sync() const { blockDim.x == 32 ? __syncwarp() : __syncthreads(); }
@@ -64,7 +65,10 @@ struct Team {
   METHOD void set_bits(u64& place, u64 bits) const { atomicOr(&place, bits); }
   template <class T> METHOD void raise(T& place, T value) const { atomicMax(&place, value); }
   template <class T> METHOD void lower(T& place, T value) const { atomicMin(&place, value); }
+  // Fills a place that holds -1, and returns what it held. Here the order does decide who wins.
+  METHOD i32 claim(i32& place, i32 value) const { return atomicCAS(&place, -1, value); }
 #else
+  static constexpr bool ALONE = true;  // whether a team is a single thread
   static constexpr int lane() { return 0; }
   static constexpr int size() { return 1; }
   void sync() const {}
@@ -75,6 +79,7 @@ struct Team {
   void set_bits(u64& place, u64 bits) const { place |= bits; }
   template <class T> void raise(T& place, T value) const { place = larger(place, value); }
   template <class T> void lower(T& place, T value) const { place = smaller(place, value); }
+  i32 claim(i32& place, i32 value) const { return place < 0 ? (place = value, -1) : place; }
 #endif
 
   METHOD bool is_first() const { return lane() == 0; }
@@ -95,6 +100,10 @@ struct Team {
 // The same, but all lanes make equally many rounds, so that a round can reduce. k can pass `count`.
 #define FOR_ROUNDS(k, count) \
   for (i64 k = team.lane(), k##_end = (count) + team.lane(); k < k##_end; k += team.size())
+// Both again with an `int`, whose arithmetic costs a GPU half as much.
+#define FOR_INT_LANES(k, count) for (int k = team.lane(), k##_end = (count); k < k##_end; k += team.size())
+#define FOR_INT_ROUNDS(k, count) \
+  for (int k = team.lane(), k##_end = (count) + team.lane(); k < k##_end; k += team.size())
 
 #define FIELD_A(type, name) type name; FIELD_B
 #define FIELD_B(type, name) type name; FIELD_A

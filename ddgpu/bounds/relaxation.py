@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..backends import Backend
+from ..diagrams.fused import Fused
+from ..formulations.fusing import fused
 from ..formulations.program import Scale, fits_diagram, integer_part, tightened_bounds
 from ..formulations.structure import FORMULATIONS, find_structure
 from ..model import InputError, Model
@@ -43,7 +45,7 @@ class Relaxation:
         self.program, overflows = integer_part(
             model, self.weights, self.lower, self.upper, self.inside
         )
-        self._is_pure = bool(self.inside.all()) and not overflows
+        self.is_pure = bool(self.inside.all()) and not overflows
 
         part, name = self.program, "auto"
         if isinstance(substructure, str):
@@ -61,7 +63,7 @@ class Relaxation:
             return flags | (abs(model.A) @ (~self.inside | overflows) > 0)
 
         self.is_generic = loose(self.structure.is_captured)
-        self.is_whole = self._is_pure and not loose(self.structure.is_enforced).any()
+        self.is_whole = self.is_pure and not loose(self.structure.is_enforced).any()
         self._is_priced = self.is_generic
         if self.structure.name != "conflict":  # merging weakens these rows as much as any
             self._is_priced = loose(np.zeros(len(part.rhs), bool))
@@ -81,33 +83,43 @@ class Relaxation:
         """The generic rows, and those that the LP prices, to be no worse than the LP."""
         rows = np.flatnonzero(self._is_priced | (self.lp.duals != 0))
         endless = ~np.isfinite(self.lower) | ~np.isfinite(self.upper)
-        return Dualised(
-            self.backend, self.model, rows, self.weights, self.inside, endless, self.lp.duals[rows]
-        )
+        return Dualised(self.backend, self.model, rows, self.weights, endless, self.lp.duals[rows])
 
-    def feasible(self, x: Array) -> Array:
-        """Which of the points `x[point]` are solutions."""
-        flags = self.program.satisfied(x[:, self.inside].astype(np.int64))
-        if not self._is_pure:
-            flags[flags] = [
-                bool(np.isfinite(p).all()) and self.model.is_feasible(p) for p in x[flags]
-            ]
-        return flags
+    @cached_property
+    def fused(self) -> Fused:
+        return fused(self.structure)
 
-    def box(self, lower: Array, upper: Array, columns: Array) -> tuple[Array, Array]:
-        """The best point of each node's bounds on some columns, and its value."""
-        weights, lower, upper = self.weights[columns], lower[:, columns], upper[:, columns]
-        x = np.where(weights > 0, upper, np.where(weights < 0, lower, np.clip(0, lower, upper)))
-        return x, (x * weights).sum(axis=1)
+    @cached_property
+    def heaviest(self) -> float:
+        return float(np.abs(self.weights).max(initial=0)) or 1.0
 
-    def floor(self, lower: Array, upper: Array) -> Array:
-        """A value below that of every point within each node's bounds."""
-        weights = self.weights[self.weights != 0]
-        ends = (
-            np.where(weights > 0, lower[:, self.weights != 0], upper[:, self.weights != 0])
-            * weights
-        )
-        return ends.sum(axis=1) - 1e-3 * (np.abs(weights).max(initial=1) + np.abs(ends).sum(axis=1))
+    @cached_property
+    def columns(self) -> dict[str, Any]:
+        """What every kernel that bounds nodes is told of the columns."""
+        return {
+            "columns": len(self.inside),
+            "variables": int(self.inside.sum()),
+            "place": self.backend.put(np.where(self.inside, self.inside.cumsum() - 1, -1)),
+            "weight": self.backend.put(self.weights),
+        }
+
+    @cached_property
+    def limits(self) -> dict[str, Any]:
+        """What a node is clipped to."""
+        given = {"least": self.lower, "most": self.upper, "is_integer": self.model.integer}
+        return {name: self.backend.put(values) for name, values in given.items()}
+
+    @cached_property
+    def whole_rows(self) -> dict[str, Any]:
+        """The rows that the kernels hold a solution to. If `is_pure`, there are no others."""
+        A, put = self.program.A, self.backend.put
+        return {
+            "whole_rows": A.shape[0],
+            "whole_first": put(A.indptr, np.int64),
+            "whole_column": put(np.flatnonzero(self.inside)[A.indices], np.int32),
+            "whole_entry": put(A.data, np.int64),
+            "whole_rhs": put(self.program.rhs, np.int64),
+        }
 
 
 def _numbers(model: Model, rows: Sequence[int | str]) -> list[int]:

@@ -15,6 +15,7 @@ from ..model import GraphModel, Model
 from ..model.arrays import Array
 from .batch import Batch, BoundOptions, prepare
 from .linear import solve_lp
+from .nodes import clipped
 from .relaxation import Relaxation
 
 _ROOT_ITERATIONS = 200
@@ -77,16 +78,18 @@ def survey(model: Model, options: BoundOptions, backend: str | Backend = "auto")
                 time.perf_counter() - started,
             )
         options = replace(options, iterations=_ROOT_ITERATIONS)
-        batch = Batch(
-            relaxation, relaxation.lower[None], relaxation.upper[None], none, options, True
+        root = clipped(
+            relaxation, *(engine.put(b[None]) for b in (relaxation.lower, relaxation.upper))
         )
+        batch = Batch(relaxation, root, none, options, True)
         bounds, seconds = batch.bounds(), time.perf_counter() - started
+        x = engine.get(bounds.x)[0]
         sizes = [1, *(len(step.diagram) for step in batch.compiled.steps), 1]
         implied = implied_rows(relaxation, link(batch.compiled, True))
     is_found = math.isfinite(bounds.primal[0])
     return Survey(
         float(bounds.dual[0]), lp_bound(model), float(bounds.primal[0]) if is_found else None,
-        bounds.x[0] if is_found else None, bool(bounds.exact[0]), name, max(sizes), sum(sizes) - 1,
+        x if is_found else None, bool(bounds.exact[0]), name, max(sizes), sum(sizes) - 1,
         ~relaxation.is_generic, implied, outside, seconds,
     )  # fmt: skip
 

@@ -12,11 +12,12 @@ from ..diagrams.compiler import Recipe, compile_batch
 from ..diagrams.diagram import Diagram
 from ..diagrams.formulation import Formulation
 from ..diagrams.linking import as_graph
-from ..model import InputError, Model
+from ..model import InputError, MemoryLimitError, Model
 from ..model.arrays import one_of, real_number, whole_number
 from ..model.memory import Allowance
 from ..model.model import checked_model
 from .dynamic import DynamicProgram, UserFormulation
+from .fusing import fused
 from .program import whole_program
 from .structure import find_structure
 
@@ -51,6 +52,7 @@ def build_diagram(
         raise InputError("a dynamic program takes no order, long_arcs or formulation")
     with engine.active():
         batch: Formulation
+        kernel = None
         if isinstance(model, DynamicProgram):
             batch, is_whole = UserFormulation(engine, model), True
         else:
@@ -58,13 +60,18 @@ def build_diagram(
             structure = find_structure(engine, program, formulation, order, for_display=True)
             batch = structure.formulate(program.domains.low[None], program.domains.high[None])
             is_whole = bool(structure.is_enforced.all())
+            kernel = fused(structure) if width and not long_arcs else None
         if not is_whole and (width is None or kind == "restricted"):
             raise InputError(
                 f"the {formulation} formulation leaves rows out, so it gives only a relaxed "
                 "diagram with a width"
             )
         recipe = Recipe(width, kind == "relaxed", True, is_user, bool(long_arcs))
-        compiled = compile_batch(batch, recipe, watch=_Meter(batch, memory_limit))
+        meter = _Meter(batch, memory_limit)
+        if kernel and width and kernel.takes(width, False) and meter.allows(width):
+            compiled = kernel.compile_one(batch, program.domains, recipe)
+        else:
+            compiled = compile_batch(batch, recipe, watch=meter)
         is_exact = is_whole and not engine.get(compiled.narrowed)[0]
         graph = as_graph(compiled, bool(long_arcs))
     source = None if isinstance(model, DynamicProgram) else model
@@ -94,11 +101,20 @@ class _Meter:
 
     def __init__(self, batch: Formulation, limit: float | None) -> None:
         sizes = batch.domains.sizes
-        self._fans = iter(
+        fans = (
             np.full(len(sizes), sizes.max(initial=0)) if batch.order is None else sizes[batch.order]
         )
+        self._fans, self._arcs = iter(fans), int(fans.sum())
         self._state_bytes, self._allowance = 8 * batch.words, Allowance(limit, "")
         self._stored = 0
+
+    def allows(self, width: int) -> bool:
+        """Whether the diagram fits even if every layer is full."""
+        try:
+            self._allowance.check(width * self._arcs * 56)
+        except MemoryLimitError:
+            return False
+        return True
 
     def __call__(self, nodes: int) -> None:
         candidates = nodes * int(next(self._fans))

@@ -53,6 +53,11 @@ class ConflictGraph:
         self.tables = (self.half, len(self.capacity), put(kills), *entries)
         self.clamps = len(generic.literal) <= _CLAMPED_ENTRIES
         self.uses = tuple(put(part, np.int64) for part in uses)
+        self.in_rows = pack(np.bincount(generic.literal, minlength=128 * self.half) > 0)
+        self.spares_zeros = not (
+            kills[:, self.half :].any() or kills[64 * self.half :].any() or negative.any()
+        )
+        self.has_costs = bool((program.weights < 0).any())
         self.has_idle = bool(idle[:n].any())
         self.idle, self.weights = put(pack(idle)), put(program.weights)
 

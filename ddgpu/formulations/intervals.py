@@ -17,6 +17,7 @@ class Intervals(Formulation):
         self, backend: Backend, program: Program, order: Array | None, low: Array, high: Array
     ) -> None:
         self.backend, self.domains, self.order = backend, program.domains, order
+        self.program = program
         A, (m, n), put = program.A, program.A.shape, backend.put
         self.words = 2 * n + m
         self._roots = np.hstack([-low, high, np.tile(program.rhs, (len(low), 1))])

@@ -24,7 +24,7 @@ from tests.support import FAMILIES, random_graph, random_model
 from .models import graph_with_knapsacks, knapsacks, random_nodes
 
 _KEPT = 8  # launches of each kind: an even sample, from the largest down
-_ROUNDED = {"rest", "out"}  # sums whose order of terms is free
+_ROUNDED = {"rest"}  # sums whose order of terms is free
 
 
 class Launch(NamedTuple):
@@ -76,9 +76,9 @@ class Recorder(NumpyBackend):
 def _diagram_work(backend):
     for seed, family in enumerate(FAMILIES * 2):
         model = random_model(seed, family)
-        for options in ({"width": 3, "long_arcs": True}, {"formulation": "domains", "width": 4}):
+        for options in ({"width": 3}, {"formulation": "domains", "width": 4}):
             order = "dynamic" if seed % 2 else None
-            diagram = build_diagram(model, order=order, backend=backend, **options)
+            diagram = build_diagram(model, order=order, long_arcs=True, backend=backend, **options)
             diagram.optimize()
             diagram.optimize(np.random.default_rng(seed).normal(size=(3, len(model.c))))
         nodes = random_nodes(model, 4)
@@ -140,12 +140,7 @@ def _specified(launch, name):
     return ...
 
 
-def replay(launch, backend):
-    """Run a launch on a backend, and hold what it writes to the record."""
-    given = {
-        name: backend.put(value.copy()) if isinstance(value, np.ndarray) else value
-        for name, value in launch.before.items()
-    }
+def run(launch, backend, given):
     (first, last), *more = launch.ranges.tolist()
     if launch.team:
         backend.launch_teams(launch.kernel, last, *launch.team, **given)
@@ -153,6 +148,15 @@ def replay(launch, backend):
         backend.sweep(launch.kernel, launch.ranges, *given.values())
     else:
         backend.launch(launch.kernel, last, *given.values())
+
+
+def replay(launch, backend):
+    """Run a launch on a backend, and hold what it writes to the record."""
+    given = {
+        name: backend.put(value.copy()) if isinstance(value, np.ndarray) else value
+        for name, value in launch.before.items()
+    }
+    run(launch, backend, given)
     for parameter in sources.kernels()[launch.kernel].parameters:
         name, where = parameter.name, f"{parameter.name} of {launch.kernel}"
         if parameter.is_written:

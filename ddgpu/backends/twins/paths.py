@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from ...model.arrays import Array, reduce_segments, spans
 
-__all__ = ["follow_paths", "longest_paths", "sparse_products"]
+__all__ = ["follow_paths", "longest_paths"]
 
 
 def longest_paths(
@@ -37,10 +36,3 @@ def follow_paths(
         taken = item[arc] % items
         x[path, item_variable[taken]] = item_value[taken]
         node = head[arc]
-
-
-def sparse_products(
-    at: slice, first_entry: Array, column: Array, entry: Array, rows: int, columns: int,
-    vectors: Array, out: Array,
-) -> None:  # fmt: skip
-    out[:] = (sparse.csr_array((entry, column, first_entry), shape=(rows, columns)) @ vectors.T).T

@@ -1,0 +1,289 @@
+// A team compiles a whole diagram of limited width, with its layer in scratch memory.
+//
+// The diagram is the one that layers.cu and `Backend.partition` build a layer at a time, except that
+// the last layer is a single node. `Fused` in diagrams/fused.py describes the arguments. A
+// formulation `f` has
+//
+//   words(), bit_words()   the words that tell states apart, and how many of them are sets
+//   held_words()           those, and any that follow from them
+//   FAN                    the number of values of every variable, or 0 if it varies
+//   root(team, state)      false if the diagram is seen to be infeasible
+//   choose(team, ...)      the step's variable, or -1 if all that are left are 0
+//   allows(parent, k)      a quick test of the variable's k-th value
+//   begin_children(team, compiler)  any work on the listed children that is better shared by lanes
+//   child(parent, k, state)  its gain, or -INF
+//   is_pruned(...)         whether the child cannot pass the cutoff
+//   mend(team, state)      fills the words past words() of a merged state
+//
+// Each of those that takes the team is entered after a sync, and syncs after what it writes.
+#ifndef DDGPU_FUSED_CUH
+#define DDGPU_FUSED_CUH
+#include "team.cuh"
+
+// Values are held as integers of the same order, which have atomic and vector maxima.
+#define HIGHEST 0x7fffffffffffffffLL
+#define DEAD (-HIGHEST - 1)
+DEVICE i64 flip(i64 bits) { return bits ^ (bits >> 63 & HIGHEST); }
+DEVICE i64 as_key(double value) { return flip((i64)as_word(value)); }
+DEVICE double from_key(i64 key) { return as_double((u64)flip(key)); }
+
+DEVICE void copy_state(u64* __restrict__ to, const u64* __restrict__ from, int words) {
+  for (int w = 0; w < words; ++w) to[w] = from[w];
+}
+
+struct Nodes {
+  u64* states;
+  i64 *value, *exact;  // the longest path, and the longest through no merged node
+
+  METHOD Nodes(Team& team, int count, int stride)
+      : states(team.take<u64>(count * stride)), value(team.take<i64>(count)), exact(team.take<i64>(count)) {}
+};
+
+// Which groups stay: `safe`, those above `edge`, and the first `ties` of those at it.
+struct Cut {
+  i64 edge = DEAD, safe_value = DEAD;
+  int ties = 0, safe = -1;
+};
+
+template <class F> struct Compiler {
+  Team& team;
+  F& f;
+  const int width, merges, capacity;
+  Nodes nodes, children;
+  i32 *origin, *leader, *table;  // a child's origin is its parent << 16 | its k
+  int count = 0;                 // of children
+
+  METHOD Compiler(Team& team, F& f, int width, int merges, int capacity)
+      : team(team), f(f), width(width), merges(merges), capacity(capacity), nodes(team, width, stride()),
+        children(team, capacity, stride()), origin(team.take<i32>(capacity)),
+        leader(team.take<i32>(capacity)), table(team.take<i32>(1 << table_bits(capacity))) {}
+
+  METHOD static int table_bits(int entries) {
+    int bits = 4;
+    while (1 << bits < 2 * entries) ++bits;
+    return bits;
+  }
+  METHOD int stride() const { return f.held_words() | 1; }  // odd, so that lanes use different memory banks
+  METHOD u64* node_state(int v) const { return nodes.states + v * stride(); }
+  METHOD u64* child_state(int c) const { return children.states + c * stride(); }
+
+  // Lists the allowed arcs first, so that no lane of the expansion idles on a forbidden one.
+  METHOD void list_children(int parents, int fan) {
+    count = 0;
+    FOR_INT_ROUNDS(v, parents) {
+      int mine = 0, total;
+      if (!team.ALONE && v < parents)
+        for (int k = 0; k < fan; ++k) mine += f.allows(node_state(v), k);
+      int at = count + team.before(mine, total);
+      if (v < parents)
+        for (int k = 0; k < fan; ++k)
+          if (f.allows(node_state(v), k)) origin[at++] = v << 16 | k;
+      count = team.ALONE ? at : count + total;
+    }
+    team.sync();
+  }
+
+  METHOD void expand(double cutoff) {
+    f.begin_children(team, *this);
+    FOR_INT_LANES(c, count) {
+      const int v = origin[c] >> 16, k = origin[c] & 0xffff;
+      const double gain = f.child(node_state(v), k, child_state(c));
+      const double reached = from_key(nodes.value[v]) + gain;
+      const bool is_alive =
+          gain > -INF && !(cutoff > -INF && f.is_pruned(node_state(v), k, child_state(c), reached, cutoff));
+      children.value[c] = is_alive ? as_key(reached) : DEAD;
+      children.exact[c] = is_alive ? as_key(from_key(nodes.exact[v]) + gain) : DEAD;
+    }
+  }
+
+  // The step that ends a diagram early: each node has one arc, which gains nothing.
+  METHOD void pass_on(int parents) {
+    count = parents;
+    FOR_INT_LANES(v, parents) {
+      origin[v] = v << 16;
+      children.value[v] = nodes.value[v], children.exact[v] = nodes.exact[v];
+    }
+  }
+
+  // The first child with each state leads the others and takes their best value. Returns how many lead.
+  METHOD int unite(bool is_last) {
+    const int bits = smaller(table_bits(2 * count), table_bits(capacity));
+    FOR_INT_LANES(p, 1 << bits) table[p] = -1;
+    team.sync();
+    FOR_INT_LANES(c, count) {
+      int place = -1;
+      if (children.value[c] != DEAD) {
+        const u64* state = child_state(c);
+        u64 hash = 0;
+        if (!is_last)
+          for (int w = 0; w < f.words(); ++w) hash = (hash << 23 | hash >> 41) + state[w] * 0x9e3779b97f4a7c15ULL;
+        place = (int)(mix(hash) >> (64 - bits));
+        for (int other; (other = team.claim(table[place], c)) >= 0; place = (place + 1) & ((1 << bits) - 1))
+          if (is_last || same_state(child_state(other), state, f.words())) {
+            team.lower(table[place], c);
+            break;
+          }
+      }
+      leader[c] = place;
+    }
+    team.sync();
+    int groups = 0;
+    FOR_INT_LANES(c, count) {
+      if (leader[c] < 0) continue;
+      const int first = leader[c] = table[leader[c]];
+      groups += first == c;
+      if (first != c) team.raise(children.value[first], children.value[c]), children.value[c] = DEAD;
+    }
+    team.sync();
+    return team.sum(groups);
+  }
+
+  // Takes the group with the best exact path out of the ranking, so that it is never merged.
+  METHOD void spare_best_exact(Cut& cut) {
+    i64 best = DEAD;
+    FOR_INT_LANES(c, count) best = larger(best, children.exact[c]);
+    if ((best = team.max(best)) <= as_key(-INF)) return;
+    int first = count;
+    FOR_INT_LANES(c, count) first = smaller(first, children.exact[c] == best ? leader[c] : count);
+    cut.safe = team.min(first), cut.safe_value = children.value[cut.safe];
+    team.sync();
+    if (team.is_first()) children.value[cut.safe] = DEAD;
+    team.sync();
+  }
+
+  // Bisects between values that occur, which takes few passes and no sorting.
+  METHOD Cut cut_back() {
+    Cut cut;
+    if (merges && width > 1) spare_best_exact(cut);
+    const int keep = width - merges - (cut.safe >= 0);
+    i64 low = HIGHEST, high = DEAD;
+    FOR_INT_LANES(c, count) {
+      const i64 value = children.value[c];
+      low = smaller(low, (i64)((u64)value - 1)), high = larger(high, value);  // the dead wrap round
+    }
+    low = team.min(low) + 1, high = team.max(high), cut.ties = keep;
+    while (low < high) {
+      const i64 pivot = larger(low, smaller(as_key(from_key(low) / 2 + from_key(high) / 2), high - 1));
+      i64 above = 0, next = HIGHEST, previous = DEAD;
+      FOR_INT_LANES(c, count) {
+        const i64 value = children.value[c], is_above = -(i64)(value > pivot);
+        above -= is_above;
+        next = smaller(next, (value & is_above) | (HIGHEST & ~is_above));
+        previous = larger(previous, (value & ~is_above) | (DEAD & is_above));
+      }
+      const int spare = keep - team.sum((int)above);
+      if (spare < 0) low = team.min(next);
+      else if (spare > 0) high = team.max(previous), cut.ties = spare;
+      else low = high = pivot, cut.ties = 0;
+    }
+    cut.edge = high;
+    return cut;
+  }
+
+  METHOD void merge_into(u64* merged, const u64* state) const {
+    for (int w = 0; w < f.bit_words(); ++w) team.set_bits(merged[w], state[w]);
+    for (int w = f.bit_words(); w < f.words(); ++w) team.raise(((i64*)merged)[w], (i64)state[w]);
+  }
+
+  // Makes the next layer of the leaders, in their order. table[leader] becomes its node, or -1.
+  METHOD void place_leaders(const Cut& cut, int merged, bool is_last, i32* source) {
+    if (merged >= 0) {
+      FOR_INT_LANES(w, f.words()) node_state(merged)[w] = w < f.bit_words() ? 0 : (u64)DEAD;
+      if (team.is_first()) nodes.value[merged] = DEAD, nodes.exact[merged] = as_key(-INF);
+      team.sync();
+    }
+    int passed = 0;  // groups above the edge, and << 16 those at it
+    FOR_INT_ROUNDS(c, count) {
+      const bool leads = c < count && leader[c] == c;
+      const i64 value = !leads ? DEAD : c == cut.safe ? cut.safe_value : children.value[c];
+      const bool is_above = value > cut.edge || c == cut.safe, is_tie = !is_above && value == cut.edge;
+      int total;
+      const int before = passed + team.before(is_above + (is_tie << 16), total);
+      passed += total;
+      if (!leads) continue;
+      if (is_above || (is_tie && before >> 16 < cut.ties)) {
+        const int v = table[c] = (before & 0xffff) + smaller(before >> 16, cut.ties);
+        nodes.value[v] = value, nodes.exact[v] = children.exact[c], source[v] = origin[c];
+        if (!is_last) copy_state(node_state(v), child_state(c), f.held_words());
+      } else if ((table[c] = merged) >= 0) {
+        team.raise(nodes.value[merged], value);
+        merge_into(node_state(merged), child_state(c));
+      }
+    }
+    team.sync();
+  }
+
+  // A node's source is the origin of the first child on its best exact path.
+  METHOD void place_followers(int merged, i32* source) {
+    const auto improves = [&](int c) {
+      const int first = leader[c];
+      return first != c && first >= 0 && children.exact[c] > children.exact[first] && table[first] != merged;
+    };
+    bool is_any = false;
+    FOR_INT_LANES(c, count) if (improves(c)) {
+      team.raise(nodes.exact[table[leader[c]]], children.exact[c]);
+      team.raise(source[table[leader[c]]], 0x7fffffff);
+      is_any = true;
+    }
+    if (!team.any(is_any)) return;
+    team.sync();
+    FOR_INT_LANES(c, count)
+      if (improves(c) && children.exact[c] == nodes.exact[table[leader[c]]])
+        team.lower(source[table[leader[c]]], origin[c]);
+  }
+
+  METHOD void store_arcs(int parents, int fan, i32* target) const {
+    FOR_INT_LANES(arc, parents * fan) target[arc] = -1;
+    team.sync();
+    FOR_INT_LANES(c, count)
+      if (leader[c] >= 0) target[(origin[c] >> 16) * fan + (origin[c] & 0xffff)] = table[leader[c]];
+  }
+};
+
+template <class F, class A> DEVICE void compile_diagram(i64 i, Team& team, F& f, const A& a) {
+  const i64 n = a.variables;
+  const int width = (int)a.width;
+  Compiler<F> compiler(team, f, width, (int)a.merges, (int)a.capacity);
+  const Nodes& nodes = compiler.nodes;
+  i32 *variable = a.variable + i * n, *source = a.source + i * n * width;
+  FOR_LANES(k, n) variable[k] = -1, a.nodes[i * n + k] = 0, a.narrowed[i * n + k] = false, a.x[i * n + k] = 0;
+  if (team.is_first()) nodes.value[0] = nodes.exact[0] = as_key(0);
+  team.sync();
+
+  int parents = f.root(team, nodes.states);
+  i64 step = 0;
+  for (bool is_last = n == 0; parents && !is_last; ++step) {
+    const int j = f.choose(team, nodes.states, parents, step), fan = F::FAN ? F::FAN : (int)a.fan[step];
+    is_last = j < 0 || step == n - 1;
+    if (j < 0) compiler.pass_on(parents);
+    else compiler.list_children(parents, fan), compiler.expand(a.cutoff[i]);
+    const int groups = compiler.unite(is_last), merged = groups > width && a.merges ? width - 1 : -1;
+    compiler.place_leaders(groups > width ? compiler.cut_back() : Cut(), merged, is_last, source + step * width);
+    compiler.place_followers(merged, source + step * width);
+    if (a.keeps_arcs) compiler.store_arcs(parents, fan, a.target + i * a.first_arc[n] + a.first_arc[step]);
+    if (team.is_first()) variable[step] = j, a.nodes[i * n + step] = parents, a.narrowed[i * n + step] = groups > width;
+    team.sync();
+    if (merged >= 0) f.mend(team, compiler.node_state(merged));
+    parents = smaller(groups, width);
+  }
+
+  if (!team.is_first()) return;
+  a.longest[i] = parents ? from_key(nodes.value[0]) : -INF;
+  a.exact[i] = parents ? from_key(nodes.exact[0]) : -INF;
+  if (a.exact[i] == -INF) return;
+  for (int v = 0; step--;) {
+    const int from = source[step * width + v], j = variable[step];
+    if (j >= 0) a.x[i * n + j] = a.least[j] + (from & 0xffff);
+    v = from >> 16;
+  }
+}
+
+// The right-hand side of a row, less its least activity within a diagram's bounds.
+template <class A> DEVICE i64 row_room(const A& a, i64 i, i64 r) {
+  i64 room = a.rhs[r];
+  for (i64 e = a.first_entry[r]; e < a.first_entry[r + 1]; ++e)
+    room -= a.entry[e] * (a.entry[e] > 0 ? a.low : a.high)[i * a.variables + a.column[e]];
+  return room;
+}
+
+#endif

@@ -1,0 +1,36 @@
+"""The twin of `fused_conflicts.cu`, on the plain states of `conflicts.cuh`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.bits import bit, pack
+from .conflicts import choose_variables, conflict_roots, expand_conflicts
+from .fused import compile_diagrams
+
+
+def compile_conflicts(teams: int, a: Any) -> None:
+    tables = (a.half, a.rows, a.kills, a.first_entry, a.word, a.mask, a.size)
+    literals = np.hstack([pack((a.low <= v) & (a.high >= v)) for v in (1, 0)]) & a.consistent
+    roots = np.hstack([literals, np.tile(a.capacities.view(np.uint64), (teams, 1))])
+    unplaced, value, every = pack(np.ones(a.low.shape, bool)), np.empty(teams), slice(0, teams)
+    conflict_roots(every, *tables, unplaced, roots, value)
+
+    def choose(states: Array, first: Array, step: int) -> Array:
+        variable = np.empty(teams, np.int64)
+        if a.is_ordered:
+            variable[:] = j = a.order[step]
+            unplaced[:, j >> 6] &= ~bit(j)
+        else:
+            given = (states, roots.shape[1], a.half, first, a.idle)
+            choose_variables(every, *given, unplaced, variable)
+        return variable
+
+    def expand(states: Array, diagram: Array, variable: Array, step: int, *made: Array) -> None:
+        uses = (a.first_use, a.use_row, a.use, a.weight, a.clamps, (a.cutoff > -np.inf).any())
+        expand_conflicts(every, states, diagram, variable, unplaced, *tables, *uses, *made)
+
+    compile_diagrams(a, roots, value == 0, 2 * a.half, choose, expand)
