@@ -9,10 +9,11 @@ import pytest
 from ddgpu import bound_batch, build_diagram, solve
 from ddgpu.backends import Candidates, sources
 from ddgpu.backends.native import NativeBackend
-from ddgpu.io.generate import banded_cover, erdos_renyi, multiple_knapsack, watts_strogatz_knapsack
+from ddgpu.io.generate import banded_cover, erdos_renyi, watts_strogatz_knapsack
 from tests.backends import recording
 from tests.backends.recording import Launch
 
+from .families.classic import multiple_knapsack
 from .workloads import tree_nodes
 
 

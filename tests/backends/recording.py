@@ -89,16 +89,13 @@ def _diagram_work(backend):
     bound_batch(graph, *random_nodes(graph, 9), width=9, order="dynamic", backend=backend)
     solve(knapsacks(22), method="dd", backend=backend)
     program = whole_program(banded_cover(40, bandwidth=12, size=4, seed=0))[0]
-    priced = find_structure(backend, program, "rows").formulate(
-        program.domains.low[None],
-        program.domains.high[None],
-        np.random.default_rng(0).random((9, len(program.rhs))),
-    )
-    layer = first_layer(priced, *priced.roots())
-    for depth in range(25):  # rows that are bits: their prices, and dominance among them
-        expansion = priced.expand(layer, depth, priced.choose(layer, depth), True)
-        layer = unite(priced, evaluate(priced, layer, expansion, None), 200, False)[0]
-        priced.dominated(layer.states, layer.value, 32)
+    bounds = program.domains.low[None], program.domains.high[None]
+    rows = find_structure(backend, program, "rows").formulate(*bounds)
+    layer = first_layer(rows, *rows.roots())
+    for depth in range(25):  # rows that are bits, and dominance among them
+        expansion = rows.expand(layer, depth, rows.choose(layer, depth), True)
+        layer = unite(rows, evaluate(rows, layer, expansion, None), 200, False)[0]
+        rows.dominated(layer.states, layer.value, 32)
 
 
 def _kind(launch):
