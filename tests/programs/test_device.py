@@ -59,6 +59,16 @@ def test_the_tables_that_a_program_holds_reach_the_device(simulated, cost):
     assert program.xp is np
 
 
+def test_a_program_may_hold_cycles_long_chains_and_device_arrays(simulated):
+    program = Assignment(from_attribute)
+    program.table, program.nested["owner"] = simulated.put(COSTS), program
+    for _ in range(2000):
+        program.nested = [program.nested]
+    for backend in (simulated, "numpy"):
+        with simulated.active(), warnings.catch_warnings(action="error", category=RuntimeWarning):
+            assert ddgpu.solve(program, backend=backend).objective == 5
+
+
 def test_a_method_that_needs_numpy_runs_on_the_host_with_a_warning(simulated):
     with pytest.warns(RuntimeWarning, match="Assignment.transition runs on the host"):
         result = ddgpu.solve(Assignment(lambda _, k, v: COSTS[k][v]), backend=simulated)

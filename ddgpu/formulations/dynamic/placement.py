@@ -23,6 +23,8 @@ from .program import DynamicProgram
 from .sets import Sets, running_on
 from .states import States
 
+_NESTING = 8  # containers within containers; deeper ones are linked structures, not tables
+
 
 class _Mover:
     """Converts the numeric arrays in containers and records. What holds none stays itself."""
@@ -31,20 +33,26 @@ class _Mover:
         """Instances of the classes of `module` count as records."""
         self._convert, self._module = convert, module
         self._seen: dict[int, tuple[Any, Any]] = {}
+        self._arrays, self._depth = (
+            (np.ndarray, getattr(sys.modules.get("cupy"), "ndarray", None)),
+            0,
+        )
 
     def __call__(self, value: Any) -> Any:
-        if isinstance(value, int | float | str | type | np.generic):
+        if isinstance(value, int | float | str | type | np.generic) or self._depth > _NESTING:
             return value
         if id(value) not in self._seen:
             self._seen[id(value)] = value, value  # ends a cycle
+            self._depth += 1
             self._seen[id(value)] = value, self._moved(value)
+            self._depth -= 1
         return self._seen[id(value)][1]
 
     def changes(self, named: dict[Any, Any]) -> dict[Any, Any]:
         return {key: new for key, old in named.items() if (new := self(old)) is not old}
 
     def _moved(self, value: Any) -> Any:
-        if type(value) is np.ndarray or hasattr(type(value), "__cuda_array_interface__"):
+        if type(value) in self._arrays:
             return self._convert(value) if value.dtype.kind in "biuf" else value
         if isinstance(value, Sets):
             words = self._convert(value._words)
