@@ -54,6 +54,7 @@ class Row(NamedTuple):
 
 
 def _ddgpu(program, time_limit: float) -> tuple[float, float | None, bool]:
+    ddgpu.solve(Knapsack(5, 10, seed=0), backend="native")  # imports are timed on neither side
     start = time.perf_counter()
     result = ddgpu.solve(program, backend="native", threads=1, time_limit=time_limit)
     return time.perf_counter() - start, result.objective, result.status in ("optimal", "infeasible")
