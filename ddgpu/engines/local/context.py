@@ -50,7 +50,8 @@ class Context:
     def __init__(self, backend: Backend, seed: int) -> None:
         self.backend, self.host, self.rng = backend, backend.host(), np.random.default_rng(seed)
         self.slowness = COSTS.twin if backend.name == "numpy" else 1.0
-        self.launch_work = THRESHOLDS.launch * min(1.0, backend.speed())
+        self.pace = min(1.0, backend.speed())  # a slow backend does less between pauses
+        self.launch_work = THRESHOLDS.launch * self.pace
 
     def dice(self) -> int:
         return int(self.rng.integers(1 << 62))

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...formulations.program import Scale, tightened_bounds
+from ...formulations.program import Scale, one_sided, tightened_bounds
 from ...model import Model, tolerances
-from ...model.arrays import Array, reduce_segments, spans
+from ...model.arrays import Array, owners, reduce_segments, spans
 from .context import Making, passes
 from .thresholds import THRESHOLDS
 
@@ -100,9 +100,31 @@ def _box(model: Model) -> Making[tuple[Array, Array, bool]]:
         if (high - low).max(initial=0) > 1 and (low <= high).all():
             low, high = tightened_bounds(model, low, high, rounds=1)
             yield passes(100, model.A.nnz / 3)
+    if np.isinf(high - low).any():
+        low, high = _needed(model, low, high)
+        yield passes(100, model.A.nnz / 3)
     is_complete, span = bool(np.isfinite(high - low).all()), THRESHOLDS.endless_span
     low = np.where(np.isinf(low), np.minimum(high, span) - 2 * span, low)
     return low, np.where(np.isinf(high), np.maximum(low, 0) + span, high), is_complete
+
+
+def _needed(model: Model, low: Array, high: Array) -> tuple[Array, Array]:
+    """Bounds for columns that ease all their rows, at a cost, in a direction without end. Some
+    optimum takes no more of one than lets its rows hold whatever the other columns do."""
+    A, rhs, _ = one_sided(model)
+    row, column, a, n = owners(A.indptr), A.indices, A.data, len(low)
+    term = a * np.where(a > 0, high[column], low[column])
+    worst = reduce_segments(np.add, term + 1e-9 * np.abs(term), A.indptr, 0.0)
+    steps = np.zeros(n)
+    np.maximum.at(steps, column, np.ceil((worst - rhs + 1e-9 * np.abs(rhs))[row] / np.abs(a)))
+    gain = model.c if model.maximize else -model.c
+    rises, falls = (np.bincount(column[side], minlength=n) > 0 for side in (a > 0, a < 0))
+    is_known = (steps < _EXACT / 2) & (np.isinf(low) != np.isinf(high))
+    steps[~is_known] = 0
+    return (
+        np.where(is_known & np.isinf(low) & ~falls & (gain >= 0), high - steps, low),
+        np.where(is_known & np.isinf(high) & ~rises & (gain <= 0), low + steps, high),
+    )
 
 
 def _split(span: Array) -> tuple[Array, Array]:

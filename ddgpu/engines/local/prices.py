@@ -19,6 +19,7 @@ _EPSILON = 2.0**-52
 _SUM_DEPTH = 128  # more than the roundings on any term's way through NumPy's pairwise sum
 _GROWTH = 1.3  # of the step, after a better point
 _LEAST_CUT, _EARLY = 0.02, 6  # a worse point cuts the step by this share; by half at first
+_HALVINGS = 12  # of a first step that fails, before its direction is doubted
 _BLEND = 0.02, 0.3  # the least and the most share of a new subgradient in the direction
 
 
@@ -47,8 +48,10 @@ class Prices:
         self._depth = _SUM_DEPTH + int(np.diff(choices.columns.indptr).max(initial=0))
         self._gains = float(np.abs(choices.gain).sum())
         self.price, self._transposed = np.zeros(len(slop)), choices.columns.T
-        self.value, self._activity = self._evaluate(self.price)
+        self.value, self._own = self._evaluate(self.price)
+        self._activity = self._own.copy()  # a running mean, which gives the direction
         self._step, self._longest, self._count = 0.0, 0.0, 0
+        self._first = self._noted = self.value
         self.is_settled = False
         self.work = passes(24, len(slop) / 2) + COSTS.priced_entry * (
             choices.columns.nnz + 3 * len(choices.gain)
@@ -84,7 +87,9 @@ class Prices:
 
     def improve(self, target: float) -> None:
         """One iteration. `target` is below the optimum, and sets the length of the first step."""
-        slope = self._slope(self._activity)
+        if not (slope := self._slope(self._activity)).any():  # the mean has overshot
+            self._activity = self._own.copy()
+            slope = self._slope(self._activity)
         direction = slope * self._scale
         norm = math.sqrt(direction @ slope)
         if not (0 < norm < math.inf and target < self.value):
@@ -96,12 +101,19 @@ class Prices:
         value, activity = self._evaluate(price)
         turn = self._slope(activity) - slope
         blend = -(direction @ turn) / max((turn * self._scale) @ turn, 1e-300)
-        self._activity += min(max(blend, _BLEND[0]), _BLEND[1]) * (activity - self._activity)
+        is_scaled = bool(self._longest or value < self.value or self._count > _HALVINGS)
+        if is_scaled:
+            self._activity += min(max(blend, _BLEND[0]), _BLEND[1]) * (activity - self._activity)
         if value < self.value:
-            self.price, self.value = price, value
+            self.price, self.value, self._own = price, value, activity
             self._step *= _GROWTH if direction @ (turn + slope) > 0 else 1
             self._longest = max(self._longest, self._step)
         else:
-            self._step *= 1 - max(_LEAST_CUT, _EARLY / (2 * _EARLY + self._count))
-        self._longest, self._count = self._longest or self._step, self._count + 1
+            cut = _EARLY / (2 * _EARLY + self._count * is_scaled)
+            self._step *= 1 - max(_LEAST_CUT, cut)
+        self._count += 1
         self.is_settled = self._step < THRESHOLDS.settled_step * self._longest
+        if self._count % THRESHOLDS.stall == 0:
+            gap = min(self.value - target, self._first - self.value)
+            self.is_settled |= self._noted - self.value <= THRESHOLDS.least_progress * gap
+            self._noted = self.value

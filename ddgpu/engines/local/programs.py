@@ -55,6 +55,7 @@ class Search:
             lambda picked: pieces.point(self._taken(picked)),
             lambda x: self._picked(pieces.taken(x)),
         )  # fmt: skip
+        self._tries = 0
         self._attempt = choices.first_option[:-1]  # the latest point that breaks rows
 
     def _taken(self, picked: Array) -> Array:
@@ -92,17 +93,22 @@ class Search:
         self._prove(self._prices.bound)
         yield 6 * self._prices.work
         methods = [Method(partial(self._walk, size)) for size in THRESHOLDS.cores]
-        methods += [Method(partial(self._solve_parts, rows), 0.5) for rows in THRESHOLDS.part_rows]
         if self.conflicts:
             graph = self.conflicts.graph
             self._sweeps = sweep_counts(graph)
             yield from self.offer(self._picked((yield from graph.greedy())))
             self._prove((yield from graph.cover()))
             yield from self._anneal(0)
-            methods = [Method(self._anneal, 4), methods[-3], Method(self._price)]
+            methods.insert(0, Method(self._anneal, 1 if len(self.conflicts.price) else 8))
         else:
-            methods.append(Method(self._price, 2))
-        yield from self._price(THRESHOLDS.first_prices * self._prices.work)
+            methods += [Method(partial(self._solve_parts, r), 0.5) for r in THRESHOLDS.part_rows]
+        methods.append(Method(self._price, 1 if self.conflicts else 2))
+        first = THRESHOLDS.first_prices * self._prices.work
+        yield from incumbent.catch_up(self._value)
+        if incumbent.point is None:
+            self._loss, self._best = self._prices.losses()
+            yield from self._walk(math.inf, first)
+        yield from self._price(first)
         yield from take_turns(methods, incumbent, self._value, 4 * incumbent.work)
 
     def _price(self, work: float) -> Making[bool]:
@@ -136,13 +142,16 @@ class Search:
         return (yield from choices.core(is_kept, around))
 
     def _walk(self, size: float, work: float, start: Array | None = None) -> Making[bool]:
-        """A walk goes on for as long as it improves, unless another engine does better."""
+        """It ends early with the first solution of all, or if another engine does better."""
         incumbent = self.incumbent
         core = yield from self._core(size * self._core_unit, start)
         if not len(core.free):
             return True
         walk = Walk(self._context, core)
-        yield from walk.prepare(self._prices.price[core.rows], incumbent.tie)
+        is_lost = incumbent.point is None
+        self._tries += is_lost  # without a solution, every other walk looks for nothing else
+        rate = float(not (is_lost and self._tries % 2))
+        yield from walk.prepare(self._prices.price[core.rows], incumbent.tie, rate)
         spent, offered, offered_at = 0.0, walk.best, 0.0
         while spent < work and not walk.is_stuck:
             done = walk.advance(work - spent)
@@ -154,13 +163,13 @@ class Search:
             ):
                 offered, offered_at = walk.best, spent
                 yield from self.offer(walk.point())
-            if incumbent.is_behind:
+            if incumbent.is_behind or (is_lost and walk.best > -math.inf):
                 break
         if spent and (walk.best > offered or walk.best == -math.inf):
             yield from self.offer(walk.point())
         return True
 
-    def _solve_parts(self, most_rows: int, work: float) -> Making[bool]:
+    def _solve_parts(self, rows: tuple[int, int], work: float) -> Making[bool]:
         context, incumbent = self._context, self.incumbent
         core = yield from self._core(
             max(THRESHOLDS.cores[0] * self._core_unit, THRESHOLDS.part_moves[1])
@@ -171,7 +180,8 @@ class Search:
         spent, has_parts = 0.0, True
         while spent < work and has_parts and not incumbent.is_behind:
             before = picked.copy()
-            launch = min(work / 4, 2 * context.launch_work)
+            longest = min(work / 2, THRESHOLDS.diagram_launch * context.pace)
+            launch, most_rows = context.between((longest / 16, longest)), int(context.between(rows))
             steps = improve_parts(context, core.choices, picked, *given, most_rows, launch)
             has_parts, done = yield from counted(steps)
             spent += done

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...model.arrays import Array
 from ...search.engine import Steps
@@ -20,7 +20,12 @@ class Method:
     round: Callable[[float], Making[bool]]
     weight: float = 1.0  # its share while nothing gains
     debt: float = 0.0  # its work, each round divided by its share
-    rate: float = 0.0  # of gain for work
+    rates: list[float] = field(default_factory=lambda: [0.0] * 3)  # of gain for work, by round
+
+    @property
+    def rate(self) -> float:
+        """Later rounds count for far more, since gains shrink quickly."""
+        return sum(rate * 8**k for k, rate in enumerate(self.rates))
 
 
 def take_turns(
@@ -36,7 +41,7 @@ def take_turns(
         done = max(done, work / 4)
         total += done
         gain = incumbent.value - before if before > -math.inf else 0.0
-        method.rate = gain / done + method.rate / 8
+        method.rates = [*method.rates[1:], gain / done]
         top = max(other.rate for other in methods)
         share = max(method.rate / top if top else 1.0, THRESHOLDS.least_share)
         method.debt += done / (share * method.weight)

@@ -9,8 +9,8 @@ from ...search.engine import MILLISECOND
 
 @dataclass(frozen=True)
 class Thresholds:
-    launch: float = 8 * MILLISECOND  # longer ones cost less in Python, and hear limits later
-    first_round: float = 2 * MILLISECOND  # shorter rounds try each method sooner, and do less
+    launch: float = 16 * MILLISECOND  # longer ones cost less in Python, and hear limits later
+    first_round: float = 5 * MILLISECOND  # shorter rounds try each method sooner, and do less
     round_share: float = 1 / 6  # of the work so far; longer rounds get further, and react later
     least_share: float = 1 / 6  # of a method that gains nothing, beside the one that gains most
     offer_share: float = 1 / 8  # of the work may go to checking solutions; less reports them later
@@ -21,6 +21,8 @@ class Thresholds:
     most_side_rows: int = 64  # more are no longer steered well by prices while annealing
 
     first_prices: int = 30  # iterations before the second greedy solution
+    stall: int = 80  # prices are left alone once so many iterations close less than this share
+    least_progress: float = 0.005  # of the gap; a smaller one gives a better bound, for more work
     settled_step: float = 1e-4  # of the longest step; prices that move less are left alone
 
     cores: tuple[int, ...] = (3, 24)  # options for each row; small cores are quick, and miss more
@@ -30,14 +32,16 @@ class Thresholds:
     long_share: float = 1 / 4  # is cheaper to read for each move judged than to keep in the scores
     sample: int = 48  # choices that a step looks at; more make better and fewer steps
     tenure: int = 3  # a choice that moved rests for up to this many more steps
-    trust: tuple[float, ...] = (0.1, 1)  # in the prices, as first weights; weak bounds mislead
+    trust: tuple[float, ...] = (0, 1)  # in the prices, as first weights; weak bounds mislead
     weight_step: float = 1 / 8  # of a row's first weight; larger steps forget the prices sooner
 
-    part_rows: tuple[int, ...] = (6, 32)  # more rows allow more moves, and rank nodes worse
+    # A part with more rows has more moves, and its nodes are ranked worse. Each range is a method.
+    part_rows: tuple[tuple[int, int], ...] = ((4, 9), (10, 64))
     part_moves: tuple[int, int] = (40, 400)  # the range of a part's size
-    part_heat: tuple[float, float] = (0.1, 1.0)  # of a mean loss; hotter trusts later layers more
-    bulk: float = 0.3  # how much a choice's size counts beside its loss, in the order of layers
+    part_heat: tuple[float, float] = (0.04, 1.5)  # of a mean loss; hotter trusts later layers more
+    bulk: float = 1.0  # how much a choice's size counts beside its loss, in the order of layers
     widths: tuple[int, int] = (32, 4096)  # narrower diagrams miss more, wider ones leave the cache
+    diagram_launch: float = 80 * MILLISECOND  # a diagram cannot pause, so this limits its width
     batch_moves: int = 1 << 13  # in one launch; more keep a GPU busier, and take more memory
     most_copies: int = 64  # of the model that are cut into parts at once, each in its own way
 
@@ -53,21 +57,21 @@ class Thresholds:
 
 @dataclass(frozen=True)
 class Costs:
-    """Work for each thing counted, from instruction counts and an allowance for cache misses."""
+    """Work for each thing counted: half its instructions, and an allowance for cache misses."""
 
-    call: float = 2500.0  # of a NumPy function or a kernel, with the Python around it
-    element: float = 1.5  # of an array, in one pass of NumPy
-    entry: float = 6.0  # read by a greedy pass, in no order
-    priced_entry: float = 1.5
-    walk: float = 2.0  # for the walk's own unit
-    state: float = 1.0  # a row of a node that is ranked or copied
-    candidate: float = 12.0
-    visit: float = 1.0  # of a vertex by a sweep
-    flip: float = 20.0
-    edge: float = 1.2
+    call: float = 7000.0  # of a NumPy function or a kernel, with the Python around it
+    element: float = 4.0  # of an array, in one pass of NumPy
+    entry: float = 12.0  # read by a greedy pass, in no order
+    priced_entry: float = 4.5
+    walk: float = 10.0  # for the walk's own unit
+    state: float = 5.0  # a row of a node that is ranked or copied
+    candidate: float = 33.0
+    visit: float = 8.0  # of a vertex by a sweep
+    flip: float = 21.0
+    edge: float = 3.5
     cached_bytes: float = 2e6  # past this, reading in no order costs up to `miss` times more
-    miss: float = 2.5
-    twin: float = 30.0  # how much slower a sequential twin is than the twins of other kernels
+    miss: float = 2.0
+    twin: float = 10.0  # how much slower a sequential twin is than the twins of other kernels
 
 
 THRESHOLDS, COSTS = Thresholds(), Costs()

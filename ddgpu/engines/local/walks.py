@@ -23,8 +23,9 @@ class Walk:
         self._walkers, self._cost = context.walkers(size), COSTS.walk * scatter(size)
         self.best, self.is_stuck = -np.inf, False
 
-    def prepare(self, price: Array, tie: float) -> Making[None]:
-        """A row's first weight is its price, and a share of a mean one."""
+    def prepare(self, price: Array, tie: float, rate: float = 1.0) -> Making[None]:
+        """A row's first weight is its price, and a share of a mean one. With a `rate` of 0 the
+        objective counts for nothing until there is a solution."""
         core, choices, picked = self._core, self._core.choices, self._core.start
         tables = _tables(choices, core.short_rows)
         yield passes(50, choices.size / 2)
@@ -42,7 +43,7 @@ class Walk:
             "barred": np.zeros(len(picked), np.int32), "activity": activity, "weight": weight,
             "score": score, "lists": np.concatenate([_listed(flags) for flags in lists]),
             "counts": np.array([*(flags.sum() for flags in lists), 0, 0], np.int64),
-            "value": np.array([value, self.best, 1.0]),
+            "value": np.array([value, self.best, rate]),
         }  # fmt: skip
         state = {name: np.repeat(own[None], self._walkers, axis=0) for name, own in state.items()}
         rules = {"unit": THRESHOLDS.weight_step * weight, "tie": tie, "seed": self._context.dice()}

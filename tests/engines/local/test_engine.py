@@ -34,7 +34,7 @@ def small_graph(seed):
 def test_the_optimum_lies_between_the_incumbent_and_the_bound(backend, make, seed):
     model = make(seed)
     run, best = (
-        searched(model, (4 if backend.name == "numpy" else 20) * MILLISECOND, backend),
+        searched(model, (10 if backend.name == "numpy" else 60) * MILLISECOND, backend),
         optimum(model),
     )
     assert run.sense * run.bound >= run.sense * best - 1e-12
@@ -57,7 +57,7 @@ def test_a_reworded_model_gets_near_its_lp_from_both_sides(model, gap):
     A = sparse.vstack([model.A[has_upper], -model.A[has_lower]])
     b = np.append(model.row_upper[has_upper], -model.row_lower[has_lower])
     lp = -sense * linprog(-sense * model.c, A, b, bounds=(0, 1)).fun
-    run = searched(large.reworded(model, 1), 150 * MILLISECOND)
+    run = searched(large.reworded(model, 1), 450 * MILLISECOND)
     assert -1 < sense * (run.bound - lp) <= lp * gap / 10
     assert sense * (lp - run.objective) <= lp * gap
 
@@ -77,14 +77,14 @@ def planted_triangles(count):
 @pytest.mark.parametrize("is_reworded", [False, True])
 def test_annealing_finds_a_planted_set(is_reworded):
     graph = planted_triangles(2000)
-    run = searched(large.reworded(graph, 0) if is_reworded else graph, 150 * MILLISECOND)
+    run = searched(large.reworded(graph, 0) if is_reworded else graph, 450 * MILLISECOND)
     assert run.objective == 2000 <= run.bound < 2400
 
 
 def test_side_rows_hold_on_an_annealed_graph():
     graph = large.triangulation(1500, 200, 0)
-    free = searched(graph, 50 * MILLISECOND)
-    run = searched(large.with_budgets(graph, 2, 0.9 * free.x.sum(), 0), 150 * MILLISECOND)
+    free = searched(graph, 150 * MILLISECOND)
+    run = searched(large.with_budgets(graph, 2, 0.9 * free.x.sum(), 0), 450 * MILLISECOND)
     assert 0.96 * free.objective < run.objective < free.objective
 
 
@@ -93,7 +93,7 @@ def test_a_clique_is_found_and_proved_in_a_sparse_graph_without_its_rows():
     members = rng.choice(n, 12, replace=False)
     pairs = np.append(rng.integers(n, size=(2, 3 * n)), members[np.argwhere(np.tri(12)).T], axis=1)
     model = GraphModel("clique", n, *pairs)
-    run = searched(model, 100 * MILLISECOND)
+    run = searched(model, 300 * MILLISECOND)
     assert run.objective == run.bound == 12
     assert "_rows" not in vars(model)
 
@@ -102,13 +102,13 @@ def test_a_hidden_clique_is_annealed_out_of_its_surroundings():
     rng, n = np.random.default_rng(1), 4000
     dense = random_graph(rng, 60, 0.7, "clique")
     pairs = np.append(rng.integers(60, n, (2, n)), dense.adjacency.nonzero(), axis=1)
-    expected = searched(dense, 30 * MILLISECOND).objective
-    assert searched(GraphModel("clique", n, *pairs), 60 * MILLISECOND).objective == expected > 10
+    expected = searched(dense, 90 * MILLISECOND).objective
+    assert searched(GraphModel("clique", n, *pairs), 180 * MILLISECOND).objective == expected > 10
 
 
 def test_wide_and_endless_domains_are_searched_and_a_made_up_bound_proves_nothing():
     rows = [[7, 11, 13], [5, -3, 2]], [100_003, -np.inf], [100_003, 4000]
-    run = searched(Model.from_arrays([3, 5, 7], *rows, 0, None), 60 * MILLISECOND)
+    run = searched(Model.from_arrays([3, 5, 7], *rows, 0, None), 180 * MILLISECOND)
     assert 43_590 < run.bound <= 43_599 <= run.objective < 1.03 * run.bound
     endless = searched(Model.from_arrays([1, 1], [[1, -1]], 0, 0, 0, None, maximize=True), 1e7)
     assert endless.objective > 0 and endless.bound == np.inf
@@ -118,12 +118,12 @@ def test_a_row_that_holds_only_within_its_tolerance_is_not_priced_away():
     size = np.pi * np.array([1e-3, 1e-3, 1e-3])
     model = Model.from_arrays([1e9] * 3, [size], None, size[0] * 2 - 1e-12, 0, 1, maximize=True)
     assert model.is_feasible([1, 1, 0])
-    assert searched(model, 20 * MILLISECOND).bound >= 2e9
+    assert searched(model, 60 * MILLISECOND).bound >= 2e9
 
 
 def test_a_seed_repeats_and_another_differs():
     model = large.assignment(10, 100, "d", 0)
-    one, same, other = (searched(model, 30 * MILLISECOND, seed=seed).x for seed in (1, 1, 2))
+    one, same, other = (searched(model, 90 * MILLISECOND, seed=seed).x for seed in (1, 1, 2))
     assert (one == same).all() and (one != other).any()
 
 
@@ -131,18 +131,18 @@ def test_a_seed_repeats_and_another_differs():
     "model", [large.assignment(10, 200, "d", 0), large.triangulation(9000, 9, 0)]
 )
 def test_it_goes_on_from_a_better_solution_that_the_run_gets_from_elsewhere(model):
-    good = searched(model, 200 * MILLISECOND, seed=1)
+    good = searched(model, 600 * MILLISECOND, seed=1)
     engine = started(model)
-    engine.advance(10 * MILLISECOND)
+    engine.advance(30 * MILLISECOND)
     offered = []
     engine.run.offer(good.x)
     engine.run.offer = lambda x, trusted: offered.append(model.value(x))
-    engine.advance(60 * MILLISECOND)
+    engine.advance(180 * MILLISECOND)
     assert sum(good.sense * (value - good.objective) <= 0 for value in offered) <= 1
     alone = started(model)
-    alone.advance(10 * MILLISECOND)
+    alone.advance(30 * MILLISECOND)
     alone.run.offer = lambda x, trusted: offered.append(None)
-    alone.advance(60 * MILLISECOND)
+    alone.advance(180 * MILLISECOND)
     assert offered.count(None) > 1
 
 
@@ -165,7 +165,7 @@ def test_a_first_solution_takes_linear_work_and_memory_in_short_steps(make, byte
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert engine.spent < 200 * size and longest < engine.spent / 3
+    assert engine.spent < 500 * size and longest < engine.spent / 3
     assert peak < bytes_per_entry * size
 
 

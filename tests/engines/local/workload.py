@@ -18,7 +18,7 @@ from .support import choices_of, finished
 
 def launch_kernels(backend):
     context, rng = Context(backend, 0), np.random.default_rng(0)
-    context.launch_work = 3e5
+    context.launch_work = 1e6
     for problem, density in (("independent-set", 0.6), ("vertex-cover", 0.05), ("clique", 0.5)):
         graph = random_graph(rng, 70, density, problem, rng.integers(-1, 9, 70))
         steps = search_graph(context, graph, Run(graph))
@@ -35,10 +35,10 @@ def launch_kernels(backend):
             prices.improve(choices.value(picked))
         loss = prices.losses()[0]
         for rows in (3, 12):
-            finished(improve_parts(context, choices, picked, prices.price, loss, rows, 1e5))
+            finished(improve_parts(context, choices, picked, prices.price, loss, rows, 3e5))
         core = finished(choices.core(loss >= 0, picked))
         for short_rows in (len(core.rows), len(core.rows) - 1):
             walk = Walk(context, replace(core, short_rows=short_rows))
             finished(walk.prepare(prices.price[core.rows], 0.5))
             for _ in range(2):
-                walk.advance(2e5)
+                walk.advance(5e5)
