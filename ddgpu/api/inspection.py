@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engines import ENGINES, plans_of
+from ..engines import ENGINES, HEURISTICS, plans_of
 from ..model import GraphModel, Model
 from ..portfolio.offers import GENERAL_SOLVERS
 from ..portfolio.parts import named_parts
@@ -58,7 +58,7 @@ def _part(model: Model, simplified: Simplified, number: int, found: Structure) -
             "obstacles": [model.row_names[row] for row in sorted(rows)],  # type: ignore[index, type-var]
         }
 
-    plans = [plan for engine in ENGINES for plan in plans_of(engine, found, Tactics())]
+    plans = [plan for name in ENGINES + HEURISTICS for plan in plans_of(name, found, Tactics())]
     plans.sort(key=lambda plan: (plan.role == Role.HEURISTIC, -plan.fit))
     is_led = any(plan.fit == Fit.STRONG and plan.role == Role.DIAGRAMS for plan in plans)
     why = "a general solver, " + ("if diagrams do not finish soon" if is_led else "from the start")

@@ -12,9 +12,11 @@ ENGINES = (
     "packing",
     "layers",
     "priced",
-    "local",
 )
 """The folders whose `plans` are asked for every model. Of two that suit alike, the first leads."""
+
+HEURISTICS = ("local",)
+"""The same for engines that seek solutions and no proof. On a large model they are asked first."""
 
 
 def plans_of(engine: str, structure: Structure, tactics: Tactics) -> list[Plan]:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 
-from ..engines import ENGINES, mip, plans_of
-from ..model import UnsupportedError
-from ..search.engine import MILLISECOND, Fit, Role
+from ..engines import ENGINES, HEURISTICS, mip, plans_of
+from ..model import Status, UnsupportedError
+from ..model.memory import resident_bytes
+from ..search.engine import MILLISECOND, SECOND, Fit, Role
 from ..search.run import Run
 from ..search.tactics import Tactics
 from ..structure import Structure
@@ -14,24 +16,70 @@ from .turns import Offers
 
 GENERAL_SOLVERS = ("highs", "scip")  # on MIPLIB the first is the faster in the mean
 
-# What the best plan so far gets before more are asked for, and before general solvers start.
-_HEAD_START = {Fit.STRONG: 100 * MILLISECOND, Fit.FAIR: 0.0, Fit.WEAK: 0.0, Fit.NONE: 0.0}
-_GENERAL_DELAY = {Fit.STRONG: 400 * MILLISECOND, Fit.FAIR: 30 * MILLISECOND}
-_WORK_PER_ENTRY = 2000.0  # of the matrix: what analysing it, or starting a solver on it, costs
+
+@dataclass(frozen=True)
+class Thresholds:
+    # What a strong plan gets before more are asked for, and a plan before general solvers start.
+    head_start: float = 100 * MILLISECOND
+    strong_delay: float = 400 * MILLISECOND
+    fair_delay: float = 30 * MILLISECOND
+
+    # A large model gets a solution first, since simplifying and analysing it takes a while.
+    large_variables: int = 2048
+    large_entries: int = 200_000
+    first_work: float = 500.0  # for each entry of the matrix, like those below
+
+    # Simplifying, analysing, or starting a general solver. Under a limit each must fit.
+    setup_work: float = 2000.0
+    setup_bytes: int = 200
+    setup_share: float = 1 / 3  # of the time that is left
+
+
+THRESHOLDS = Thresholds()
+
+
+def is_large(structure: Structure) -> bool:
+    is_wide = len(structure.model.c) > THRESHOLDS.large_variables
+    return is_wide and structure.stored > THRESHOLDS.large_entries
+
+
+def can_set_up(structure: Structure, run: Run) -> bool:
+    """Whether the limits leave room for work on a large model that cannot pause."""
+    if not is_large(structure):
+        return True
+    seconds, memory = THRESHOLDS.setup_work * structure.stored / SECOND, run.limits.memory
+    if memory < math.inf and resident_bytes() + THRESHOLDS.setup_bytes * structure.stored > memory:
+        return False
+    return seconds <= THRESHOLDS.setup_share * run.seconds_left
+
+
+def heuristic_offers(structure: Structure, run: Run, tactics: Tactics) -> Offers:
+    for engine in HEURISTICS:
+        yield 0.0, [(plan, run) for plan in plans_of(engine, structure, tactics)]
 
 
 def offers(structure: Structure, run: Run, tactics: Tactics, general: Run | None) -> Offers:
     """General solvers take part if they get a run, which may be that of the original model."""
-    best, reasons = Fit.NONE, []
+    best, reasons, wait = Fit.NONE, [], 0.0
+    setup = THRESHOLDS.setup_work * structure.stored
+    if is_large(structure):
+        yield from heuristic_offers(structure, run, tactics)
     for engine in ENGINES:
+        if not can_set_up(structure, run):
+            if run.limits.seconds == math.inf and best == Fit.NONE:
+                run.stop(Status.MEMORY_LIMIT)
+            return
         plans = plans_of(engine, structure, tactics)
         searches = [plan for plan in plans if plan.role == Role.DIAGRAMS]
         best = max([best, *(plan.fit for plan in searches)])
         reasons += [plan.reason for plan in searches]
-        wait = _HEAD_START[best] and _HEAD_START[best] + _WORK_PER_ENTRY * structure.size
+        wait = THRESHOLDS.head_start + setup if best == Fit.STRONG else 0.0
         yield wait, [(plan, run) for plan in plans]
+    if not is_large(structure):
+        yield from heuristic_offers(structure, run, tactics)
     if general:
-        delay = _GENERAL_DELAY.get(best, 0.0)
+        delay = {Fit.STRONG: THRESHOLDS.strong_delay, Fit.FAIR: THRESHOLDS.fair_delay}.get(best, 0)
+        delay += setup * is_large(structure)
         yield 0.0, [(replace(mip.plan(name), delay=delay), general) for name in GENERAL_SOLVERS]
-    elif best == Fit.NONE:
+    elif best == Fit.NONE and not (run.x is not None and run.limits.seconds < math.inf):
         raise UnsupportedError(structure.refusal or reasons[-1])

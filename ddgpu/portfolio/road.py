@@ -12,7 +12,8 @@ from ..presolve.simplification import simplify
 from ..search.engine import Engine, Fit, Plan, Resources, Role, Steps
 from ..search.run import Run
 from ..structure import analyse
-from .offers import offers
+from .offers import THRESHOLDS as OFFERS
+from .offers import can_set_up, is_large, offers
 from .parts import Parts
 from .shares import THRESHOLDS, Entry
 from .turns import Portfolio
@@ -36,10 +37,14 @@ class Road(Engine):
         elif self._method not in ("auto", "dd"):
             yield from self._take_turns([self._of_plans([mip.plan(self._method)])])
         else:
-            if self.resources.tactics.reductions:
+            whole, structure = self._of_model(run, run), analyse(run.model)
+            if is_large(structure):
+                self._portfolios = [whole]
+                yield from whole.first_steps(OFFERS.first_work * structure.stored)
+            if self.resources.tactics.reductions and can_set_up(structure, run):
                 yield from self._search_parts()
             if self._parts is None:
-                yield from self._take_turns([self._of_model(run, run)])
+                yield from self._take_turns([whole])
         errors = [portfolio.error for portfolio in self._portfolios if portfolio.error]
         if errors and run.x is None and not run.is_settled:
             raise errors[0]
@@ -53,6 +58,7 @@ class Road(Engine):
         if run.stopped or not (simplified.log or simplified.is_infeasible or not simplified.parts):
             yield 0.0
             return
+        self._portfolios.clear()
         parts = self._parts = Parts(run, simplified)
         parts.exchange()
         # General solvers have their own presolve, and are tuned to models as people write them.

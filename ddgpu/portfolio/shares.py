@@ -21,6 +21,7 @@ class Thresholds:
     hedge: float = 1 / 8  # more finds an easy proof elsewhere sooner, and slows every other solve
     margin: float = 2  # by which an estimate must beat the favourite's, since samples are noisy
     weak: float = 1 / 16  # the share of whatever is not expected to win
+    stall: float = 4  # a heuristic has stalled at this many times the work of its last success
     regrowth: float = 1.5  # of an entry's work between estimates, which cost work themselves
     first_estimate: float = 30 * MILLISECOND  # before this, incumbents have not settled
     trial: float = (
@@ -81,7 +82,7 @@ def is_search_ahead(entries: list[Entry], leader: Entry | None, total: float) ->
 
 
 def shares(entries: list[Entry], leader: Entry | None, urgency: float) -> list[float]:
-    """`urgency` is how much of the time limit has been used, in work."""
+    """`urgency` is how much of the time limit has been used, if no proof is expected within it."""
     searches = [e for e in entries if e.plan.role == Role.DIAGRAMS]
     best = min(searches, key=_promise, default=None)
     general = next((e for e in entries if e.plan.role == Role.GENERAL), None)
@@ -90,7 +91,7 @@ def shares(entries: list[Entry], leader: Entry | None, urgency: float) -> list[f
         if entry is leader:
             return 1.0
         if entry.plan.role == Role.HEURISTIC:
-            is_improving = entry.spent <= 2 * entry.improved_at
+            is_improving = entry.spent <= THRESHOLDS.stall * entry.improved_at
             return max(1.0 if is_improving else THRESHOLDS.weak, min(1.0, (4 * urgency) ** 2))
         if entry.plan.role == Role.GENERAL:
             own = 1.0 if entry is general else THRESHOLDS.weak

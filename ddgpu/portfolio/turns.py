@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from ..model import SolverError, UnsupportedError
@@ -44,21 +45,29 @@ class Portfolio(Engine):
             total += work
             yield work
 
+    def first_steps(self, work: float) -> Steps:
+        """Give this much work to the plans that are offered first, and ask for no others."""
+        self._ask()
+        for entry in self.entries:
+            while entry.spent < work and not self._engine(entry).is_finished:
+                yield self._advance(entry, THRESHOLDS.least_turn)
+
     def _ask(self) -> bool:
-        self._ask_at, plans = next(self._offers, (float("inf"), []))
+        self._ask_at, plans = next(self._offers, (math.inf, []))
         for plan, run in plans:
             rank = sum(entry.plan.role == plan.role for entry in self.entries)
             if plan.fit > Fit.NONE:
                 self.entries.append(Entry(plan, run, rank))
-        return bool(plans) or self._ask_at < float("inf")
+        return bool(plans) or self._ask_at < math.inf
 
     def _live(self) -> list[Entry]:
-        """A heuristic alone can prove nothing, and a weak search waits until no other is left."""
+        """A weak search waits until no other is left. Heuristics go on alone up to a time limit."""
         live = [e for e in self.entries if not (e.engine and e.engine.is_finished)]
         proving = [entry for entry in live if entry.plan.role != Role.HEURISTIC]
         if any(entry.plan.fit > Fit.WEAK for entry in proving):
             return [entry for entry in live if entry.plan.fit > Fit.WEAK]
-        return live if proving else []
+        is_limited = self.run.limits.seconds < math.inf and not self.error
+        return live if proving or (is_limited and self._ask_at == math.inf) else []
 
     def _ready(self, total: float) -> list[Entry]:
         live = self._live()
@@ -79,7 +88,9 @@ class Portfolio(Engine):
         self._leader = favourite(ready, self._leader, total)
         self._detach(ready, total)
         waiting = [entry for entry in ready if not entry.is_detached] or ready
-        urgency = total / SECOND / max(self.run.limits.seconds, 1e-9)
+        limit = max(self.run.limits.seconds * SECOND, 1.0)
+        ends_in_time = self._leader and total + (self._leader.left or 0) < limit
+        urgency = 0.0 if ends_in_time else total / limit
         leader = self._leader if self._leader in waiting else None
         self._shares = dict(zip(waiting, shares(waiting, leader, urgency), strict=True))
         if self.resources.cluster:
@@ -122,20 +133,20 @@ class Portfolio(Engine):
     def _take_turn(self, entry: Entry, total: float) -> float:
         share = self._shares[entry]
         turn = min(_TURN_SHARE * total, _LONGEST_TURN) * share / max(self._shares.values())
-        incumbent = entry.run.x
         work = self._advance(entry, max(THRESHOLDS.least_turn, turn))
         entry.debt += max(work, THRESHOLDS.least_turn) / share
-        if entry.run.x is not incumbent:
-            entry.improved_at = entry.spent
         return work
 
     def _advance(self, entry: Entry, work: float) -> float:
         engine, was_open = self._engine(entry), not entry.run.is_settled
+        incumbent = entry.run.x
         try:
             engine.advance(work * self._speed(entry))
         except (SolverError, UnsupportedError) as error:  # another engine may yet succeed
             self.error, engine.is_finished = self.error or error, True
         work = self._charge(entry)
+        if entry.run.x is not incumbent:
+            entry.improved_at = entry.spent
         is_ahead = self.latest is None or entry.spent > self.latest.spent
         if was_open and (entry.run.is_settled or (is_ahead and entry.plan.role != Role.HEURISTIC)):
             self.latest = entry

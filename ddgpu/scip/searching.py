@@ -101,6 +101,8 @@ class WholeSearch:
 
     def take_turn(self) -> None:
         context, search = self._context, self._search
+        if search.run.is_closed and not search.seconds:  # while it was being set up
+            context.statistics.searches, context.statistics.bound = 1, float(search.bound)
         others = context.scip_seconds
         until = math.inf
         allowed = self._first_turn + (0.06 if search.suits else 0.03) * others

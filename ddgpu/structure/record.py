@@ -32,6 +32,11 @@ class Structure:
         n, pairs = len(self.graph.c), self.graph.adjacency.nnz
         return n * (n - 1) - pairs if self.graph.problem == "clique" else pairs
 
+    @property
+    def stored(self) -> int:
+        """The number of non-zeros that the model holds: of a graph, in its adjacency matrix."""
+        return int((self.graph.adjacency if self.graph else self.model.A).nnz)
+
     @cached_property
     def _whole(self) -> tuple[Program, Scale] | UnsupportedError:
         try:
