@@ -6,6 +6,7 @@ import math
 import sys
 import time
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from itertools import islice
 from typing import Any
@@ -81,7 +82,7 @@ def _solve(options: Namespace, model: Model, start: Any, common: dict[str, Any])
     from ..api.solving import solve
 
     with ExitStack() as stack:
-        watchers = []
+        watchers: list[Callable[[Progress], None]] = []
         if options.solution:
             saver = stack.enter_context(closing(SolutionSaver(model, options.solution)))
             watchers.append(saver.offer)

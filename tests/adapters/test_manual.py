@@ -1,5 +1,4 @@
 import re
-from importlib.util import find_spec
 
 import pytest
 
@@ -10,12 +9,21 @@ SNIPPETS = re.findall(
 )
 
 
-@pytest.mark.parametrize("library", ["pulp", "pyomo", "cvxpy", "networkx"])
-def test_each_snippet_runs_by_itself(library, python):
-    if not find_spec(library):
-        pytest.skip(f"{library} is not installed")
-    [snippet] = [text for text in SNIPPETS if text.startswith(f"import {library}")]
-    assert python("-c", snippet + "print('ran')").endswith("ran\n")
+def snippet(library):
+    [text] = [text for text in SNIPPETS if text.startswith(f"import {library}")]
+    assert "\nassert " in text
+    return text
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("library", ["pulp", "pyomo", "cvxpy"])
+def test_each_solvers_snippet_runs(library):
+    pytest.importorskip(library)
+    exec(snippet(library), {})
+
+
+def test_networkx_finds_the_backend_in_its_snippet(python):
+    assert python("-c", snippet("networkx") + "print('ran')") == "ran\n"
 
 
 def test_no_library_is_imported_before_its_adapter(python):

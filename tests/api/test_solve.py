@@ -78,15 +78,15 @@ def test_an_infeasible_model_is_called_so(method):
         )
 
 
-def test_auto_hands_continuous_variables_to_a_general_solver_and_dd_names_them():
+def test_auto_hands_unbounded_variables_to_a_general_solver_and_dd_names_them():
     A = [[2, 3, 1.5], [3, 1, 2.5]]
     model = ddgpu.Model.from_arrays(
-        [4, 3, 3], A, None, [7, 6], 0, 2, maximize=True, integer=[1, 0, 0], names="abc"
-    )
+        [4, 3, 3], A, None, [7, 6], [0, -math.inf, -math.inf], [2, math.inf, math.inf],
+        maximize=True, integer=[1, 0, 0], names="abc",
+    )  # fmt: skip
     result = ddgpu.solve(model)
-    assert result.objective == pytest.approx(milp_optimum(model))
-    assert result.method != "dd"
-    with pytest.raises(ddgpu.UnsupportedError, match="b is continuous"):
+    assert result.method != "dd" and result.objective == pytest.approx(milp_optimum(model))
+    with pytest.raises(ddgpu.UnsupportedError, match=r"\bb (is continuous|has no finite bounds)"):
         ddgpu.solve(model, method="dd")
 
 
