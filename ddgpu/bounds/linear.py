@@ -78,7 +78,7 @@ def cost_scale(c: Array) -> float:
 
 
 def scaled_rows(A: sparse.csr_array) -> tuple[sparse.csr_array, Array]:
-    """The rows, each times a power of two that brings it near 1 if it was not, and those factors."""
+    """The rows, each times a power of two that brings it near 1, and those factors."""
     sizes = np.abs(A.data, dtype=np.float64)
     most = reduce_segments(np.maximum, sizes, A.indptr, 0.0)
     most[most == 0] = 1

@@ -1,4 +1,4 @@
-"""Small models whose numbers mislead a solver that works in floats. Each takes a `random.Random`."""
+"""Small models whose numbers mislead a solver in floats. Each takes a `random.Random`."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""Integer programs in rational arithmetic, and their optima by a branch and bound that cannot round."""
+"""Integer programs in rational arithmetic, and their optima by an exact branch and bound."""
 
 import heapq
 import math

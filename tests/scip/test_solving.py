@@ -9,6 +9,7 @@ import pytest
 
 from ddgpu import Model, solve
 from ddgpu.engines import mip
+from ddgpu.engines.mip import highs
 from ddgpu.engines.mip import scip as scip_solver
 from ddgpu.scip import searching
 from ddgpu.search.engine import MILLISECOND, Resources
@@ -102,7 +103,7 @@ def test_empty_and_crossed_models_are_answered_silently(capfd):
 )
 def test_a_limit_leaves_the_incumbent_and_a_valid_bound(method, limit, status):
     model = hard_model()
-    result = solve(model, method=method, start=np.zeros(40), **limit)
+    result = solve(model, method=method, start=np.zeros(40), **{"time_limit": 30} | limit)
     assert result.status == status and model.is_feasible(result.x)
     assert result.bound >= model.row_upper.sum() - 5 and result.nodes <= limit.get(
         "node_limit", 1e9
@@ -169,10 +170,12 @@ def test_a_detached_solver_can_be_put_back_on_turns(method):
 @pytest.mark.parametrize("method", SOLVERS)
 def test_a_solver_takes_up_the_runs_incumbent(method):
     """A market split with a planted solution, which a solver needs millions of nodes to find."""
+    if method == "highs" and not hasattr(highs.library().cb, "kCallbackMipUserSolution"):
+        pytest.skip("this SciPy's HiGHS takes no solution after its start")
     model, best = hard_model(), np.random.default_rng(0).integers(0, 2, 40)
     run = Run(model._replace(row_upper=model.A @ best), Limits(nodes=3000))
     engine = engine_of(method, run)
-    while run.x is None:
+    while run.x is None and not run.stopped:
         engine.advance(5 * MILLISECOND)
     assert run.offer(best)
     engine.advance()

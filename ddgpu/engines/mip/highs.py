@@ -1,20 +1,24 @@
 """HiGHS, as SciPy ships it: highspy could not share a process with OR-Tools.
 
-SciPy's solver object runs without the GIL and has callbacks, but is not public. SciPy 1.15 shows
-neither a solution before the end nor takes one after the start. Where the object cannot be had,
-`scipy.optimize.milp` does the work in one piece.
+SciPy's solver object runs without the GIL and has callbacks, but is not public. Before SciPy 1.17
+it takes no solution after the start, and shows its own only in a file. Where the object cannot be
+had, `scipy.optimize.milp` does the work in one piece.
 """
 
 from __future__ import annotations
 
 import math
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from ...model import Model
+from ...model.arrays import Array
 from ...search.engine import MILLISECOND
 from ...search.run import Run
 from .stray import stray_lines_dropped
@@ -121,12 +125,34 @@ class Highs:
         return Answer(verdict, -sign * math.inf, cause=found.message)
 
 
+class _SolutionFile:
+    """HiGHS appends each better solution: a header, and then a line per column."""
+
+    def __init__(self, highs: Any, folder: str, columns: int) -> None:
+        self._path, self._columns, self._read = Path(folder, "solutions"), columns, 0
+        self._objective = math.inf
+        highs.setOptionValue("mip_improving_solution_save", True)
+        highs.setOptionValue("mip_improving_solution_file", str(self._path))
+
+    def latest(self, objective: float) -> Array | None:
+        if objective >= self._objective or not self._path.exists():
+            return None
+        with self._path.open("rb") as file:
+            file.seek(self._read)
+            lines, self._read = file.read().splitlines(), file.tell()
+        if len(lines) <= self._columns:
+            return None
+        self._objective = objective
+        return np.array([float(line.split()[-1]) for line in lines[-self._columns :]])
+
+
 class _Solve:
     def __init__(self, highs: Any, task: Task, worker: Worker) -> None:
         self._highs, self._task, self._worker = highs, task, worker
         self._sign = -1.0 if task.model.maximize else 1.0
         self._error: BaseException | None = None
         self._nodes, self._bound = 0, -math.inf
+        self._file: _SolutionFile | None = None
         self._kinds, entries = library().cb, task.model.A.nnz
         self._solution = int(self._kinds.kCallbackMipImprovingSolution)
         self._offer = getattr(self._kinds, "kCallbackMipUserSolution", None)
@@ -134,6 +160,15 @@ class _Solve:
         self._tree_call = COSTS.tree_call[0] + COSTS.tree_call[1] * entries
 
     def run(self) -> Answer:
+        model = self._task.model
+        with ExitStack() as stack:
+            if self._offer is None and model.integer.any():
+                with suppress(OSError):  # solutions then come only at the end
+                    folder = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
+                    self._file = _SolutionFile(self._highs, folder, len(model.c))
+            return self._run()
+
+    def _run(self) -> Answer:
         highs, kinds, task = self._highs, self._kinds, self._task
         is_mip = bool(task.model.integer.any())
         highs.setCallback(self._on_callback, None)
@@ -196,6 +231,8 @@ class _Solve:
     def _count(self, told: Any) -> None:
         worker, bound = self._worker, told.mip_dual_bound
         worker.mute(self._mute)
+        if self._file and (x := self._file.latest(told.mip_primal_bound)) is not None:
+            self._task.found(x)
         if bound > self._bound and self._task.model.integer.any():
             self._bound = bound
             self._task.proved(self._sign * bound)
