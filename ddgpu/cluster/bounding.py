@@ -11,7 +11,7 @@ import numpy as np
 from ..backends import Backend, thread_count
 from ..bounds.batch import BoundOptions
 from ..model import Bounds, Model
-from ..model.arrays import Array
+from ..model.arrays import Array, floats
 from .connection import connect
 from .job import WAIT_SECONDS, Job
 from .worker import Bounder
@@ -27,6 +27,7 @@ def bound_on_cluster(
 ) -> Bounds:  # fmt: skip
     """`bound_nodes`, by a cluster's workers."""
     thread_count(threads)  # refuses a bad `threads`; workers judge the backend
+    lower, upper = floats("lower", lower), floats("upper", upper)  # on the host
     count, n = lower.shape
     bounds = Bounds(np.empty(count), np.empty(count), np.empty((count, n)), np.empty(count, bool))
     most = max(1, _TASK_BYTES // (16 * n + 8))

@@ -27,6 +27,7 @@ class Thresholds:
     trial: float = (
         1000 * MILLISECOND
     )  # a strong search keeps all cores this long with no end in sight
+    second_delay: float = 250 * MILLISECOND  # a strong plan runs alone for this long
     least_turn: float = 5 * MILLISECOND  # shorter turns cost more in switching than they give
 
 

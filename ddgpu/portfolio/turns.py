@@ -71,8 +71,14 @@ class Portfolio(Engine):
 
     def _ready(self, total: float) -> list[Entry]:
         live = self._live()
-        soonest = min((e.plan.delay for e in live if e.plan.role != Role.HEURISTIC), default=0)
-        return [entry for entry in live if entry.plan.delay <= max(total, soonest)]
+        is_led = any(entry.plan.fit == Fit.STRONG for entry in live)
+
+        def delay(plan: Plan) -> float:
+            is_second = is_led and plan.fit < Fit.STRONG
+            return max(plan.delay, THRESHOLDS.second_delay * is_second)
+
+        soonest = min((delay(e.plan) for e in live if e.plan.role != Role.HEURISTIC), default=0)
+        return [entry for entry in live if entry.engine or delay(entry.plan) <= max(total, soonest)]
 
     def _estimate(self, entries: list[Entry]) -> float:
         work = 0.0

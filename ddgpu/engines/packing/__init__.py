@@ -9,7 +9,7 @@ from ...search.tactics import Tactics
 from ...structure import Structure
 from . import engine
 from .listing import all_solutions
-from .suitability import is_sparse_clique, judge
+from .suitability import is_sparse_clique, judge, many_equalities
 from .thresholds import THRESHOLDS
 
 __all__ = ["all_solutions", "plans"]
@@ -22,6 +22,9 @@ def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
     if structure.graph and is_sparse_clique(structure.graph):
         start = partial(engine.NeighbourhoodSearch, structure.graph)
         return [Plan(_NAME, Fit.STRONG, f"{_METHOD}, by neighbourhoods", start)]
+    if not structure.graph and len(rows := many_equalities(structure.model)):
+        why = f"{len(rows):,} equalities hold much of the matrix"
+        return [Plan(_NAME, Fit.NONE, why, obstacles=rows)]
     if (form := structure.packing) is None:
         why = "most variables have no conflict, or there are too many variables or long rows"
         return [Plan(_NAME, Fit.NONE, structure.refusal or why)]

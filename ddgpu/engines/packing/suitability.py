@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...formulations.literals import MAX_VARIABLES
-from ...model import GraphModel
+from ...model import GraphModel, Model
+from ...model.arrays import Array
 from ...model.bits import unpack
 from ...search.engine import Fit
 from ...structure import Structure
@@ -19,6 +20,13 @@ def is_sparse_clique(graph: GraphModel) -> bool:
     n = len(graph.c)
     is_sparse = n > MAX_VARIABLES or graph.adjacency.nnz <= THRESHOLDS.sparse_clique * n * n
     return graph.problem == "clique" and n > 2 * THRESHOLDS.neighbourhood and is_sparse
+
+
+def many_equalities(model: Model) -> Array:
+    """The equalities, if they rule a packing out. This is far quicker than finding its form."""
+    rows = np.flatnonzero(model.row_lower == model.row_upper)
+    share = np.diff(model.A.indptr)[rows].sum() / max(model.A.nnz, 1)
+    return rows if len(rows) > THRESHOLDS.side_rows and share > THRESHOLDS.equalities else rows[:0]
 
 
 def judge(structure: Structure, form: PackingForm) -> tuple[Fit, str]:

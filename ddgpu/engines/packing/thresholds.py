@@ -9,6 +9,7 @@ from ...search.engine import MILLISECOND
 class Thresholds:
     # Which models it expects to win.
     side_rows: int = 48  # each costs time in every node, and few of them prune
+    equalities: float = 1 / 5  # of the matrix; with more, they shape the model and not conflicts
     overlap: float = 1.5  # below this the cliques are disjoint groups, which prices bound better
     items: int = 2048  # with more, no tree is finished, and making another plan takes too long
     band_items: int = 96  # with fewer, finding a band costs more than the search
