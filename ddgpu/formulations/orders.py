@@ -13,6 +13,11 @@ from .program import Program
 
 NAMES = ("given", "min-degree", "cuthill-mckee", "dynamic")
 
+_LONG = 4  # a row this many times the median length, and over this share of the variables, is dense
+_TIGHT = 1.5  # where rows span at most this many layers per entry, no order is much better
+_PROBES, _AVERAGINGS = 16, 6  # more tell far rows from near ones more surely, at more cost
+_FAR = 3  # times the usual variance; a near row that is taken for a far one does little harm
+
 
 def checked_order(order: object, program: Program) -> Array | None:
     """The permutation that a name or a sequence stands for; None for the dynamic order."""
@@ -123,3 +128,53 @@ def narrow_order(A: sparse.csr_array) -> Array:
     if A.shape[0] < 2 or is_compact(A, 2):
         return given
     return min(given, cuthill_mckee(A), key=lambda order: spread(A, order))
+
+
+def row_spans(A: sparse.csr_array, order: Array) -> Array:
+    """For how many layers each row stays open."""
+    first, last = _ends(A, np.argsort(order))
+    return last - first
+
+
+def far_rows(A: sparse.csr_array) -> Array:
+    """Flags the rows that tie variables which the other rows leave far apart.
+
+    Random numbers on the variables are averaged along the rows a few times. Near variables then
+    hold nearly the same numbers, so the variance within a row tells how far it reaches.
+    """
+    pattern = _pattern(A).astype(np.float64)
+    lengths, degree = (np.maximum(pattern.sum(axis=axis), 1)[:, None] for axis in (1, 0))
+    numbers = np.random.default_rng(0).random((A.shape[1], _PROBES)) - 0.5
+    columns = pattern.T
+    for _ in range(_AVERAGINGS):
+        numbers = columns @ (pattern @ numbers / lengths) / degree
+    mean = pattern @ numbers / lengths
+    variance = pattern @ (numbers**2).sum(axis=1) / lengths[:, 0] - (mean**2).sum(axis=1)
+    return variance > _FAR * np.quantile(variance, 0.75) + 1e-12
+
+
+def band_order(A: sparse.csr_array) -> Array:
+    """A narrow order that a few long or far-reaching rows do not spoil.
+
+    Variables that only such rows hold come first, since they are mostly switches.
+    """
+    given, lengths = np.arange(A.shape[1]), np.diff(A.indptr)
+    if A.shape[0] < 2:
+        return given
+    orders = [given]
+    is_local = lengths <= max(_LONG * np.median(lengths), len(given) / _LONG)
+    if np.quantile(row_spans(A, given) / np.maximum(lengths, 1), 0.9) > _TIGHT:
+        short = A if is_local.all() else A[np.flatnonzero(is_local)]
+        orders.append(narrow_order(short))
+        if (is_far := far_rows(short)).any():
+            orders.append(narrow_order(short[np.flatnonzero(~is_far)]))
+    order = min(orders, key=lambda order: row_spans(A, order)[is_local].sum())
+    is_held = np.zeros(len(given), bool)
+    is_held[A.indices[np.repeat(~side_rows(A, order), lengths)]] = True
+    return order[np.argsort(is_held[order], kind="stable")]
+
+
+def side_rows(A: sparse.csr_array, order: Array) -> Array:
+    """Flags the rows that stay open far longer than nearly all others."""
+    spans = row_spans(A, order)
+    return spans > 2 * np.quantile(spans, 0.9, method="lower") + 1 if len(spans) else spans > 0

@@ -12,7 +12,6 @@ from ..backends import Backend
 from ..diagrams.formulation import Expansion, Formulation, Layer
 from ..model.arrays import Array, offsets, spans
 from .slots import Kind, Slots
-from .stages import FormulationStages, Stages
 
 _POOL_STEP = 8  # `price_rests` takes vectors eight at a time
 _MAX_OPEN_ENTRIES = 20_000_000
@@ -24,7 +23,7 @@ class OpenRows:
     def __init__(self, backend: Backend, slots: Slots) -> None:
         self.backend, self.slots, self.domains = backend, slots, slots.program.domains
         self.words = slots.bit_words + slots.integers
-        (terms, first_term), (masks, first_mask) = slots.terms(), slots.masks()
+        (terms, _, first_term), (masks, first_mask) = slots.terms(), slots.masks()
         self.terms, self.masks, self.first_mask = map(backend.put, (terms, masks, first_mask))
         order = slots.order
         layers = (self.domains.sizes[order], self.domains.low[order], slots.program.weights[order])
@@ -34,14 +33,6 @@ class OpenRows:
     def __call__(self, low: Array, high: Array, prices: Array | None = None) -> Formulation:
         """`prices[vector, row]` sharpens the bounds of a single diagram on the whole domains."""
         return _Batch(self, low, high, prices)
-
-
-def priced_rows(slots: Slots, prices: Array | None, backend: Backend) -> Stages:
-    """One diagram on the whole domains."""
-    domains = slots.program.domains
-    return FormulationStages(
-        OpenRows(backend, slots)(domains.low[None], domains.high[None], prices)
-    )
 
 
 class _Pricing(NamedTuple):
@@ -95,7 +86,7 @@ class _Batch(Formulation):
         slots, put, n = self._rows.slots, self.backend.put, len(self.order)
         weights = slots.program.weights
         plain = np.maximum(weights * self._low, weights * self._high).T[self.order]
-        constant = _suffix_sums(plain)[:, :, None]
+        constant = suffix_sums(plain)[:, :, None]
         priced, unit = np.zeros(0, np.int64), np.zeros((0, 1))
         if self._prices is not None:
             used = np.flatnonzero(self._prices.any(axis=0) & (slots.place >= 0))
@@ -114,7 +105,7 @@ class _Batch(Formulation):
         )
 
 
-def _suffix_sums(values: Array) -> Array:
+def suffix_sums(values: Array) -> Array:
     sums = np.zeros((len(values) + 1, *values.shape[1:]))
     np.cumsum(values[::-1], axis=0, out=sums[-2::-1])
     return sums
@@ -149,4 +140,4 @@ def _priced_constants(slots: Slots, room: Array, prices: Array) -> tuple[Array, 
     at_high = (weights * high)[:, None] - priced(use * (slots.a > 0))
     magnitude = np.abs(weights) @ np.maximum(np.abs(low), np.abs(high))
     rounding = 1e-15 * np.sqrt(len(use) + 64) * (magnitude + priced(use + np.abs(drop)).sum(axis=0))
-    return _suffix_sums(np.maximum(at_low, at_high) + priced(drop)) + rounding, unit
+    return suffix_sums(np.maximum(at_low, at_high) + priced(drop)) + rounding, unit

@@ -60,8 +60,10 @@ def share_slots(first: Array, last: Array) -> tuple[Array, int]:
 class Slots:
     """The entries of a program's rows by layer, and each row's place in the state."""
 
-    def __init__(self, program: Program, order: Array) -> None:
+    def __init__(self, program: Program, order: Array, is_soft: Array | None = None) -> None:
         self.program, self.order, self.kind = program, order, row_kinds(program)
+        if is_soft is not None:
+            self.kind[is_soft] = Kind.INTEGER
         A = program.A[:, order]
         A.sort_indices()
         self.layer, self.a, self.starts = A.indices.astype(np.int64), A.data, A.indptr
@@ -95,14 +97,14 @@ class Slots:
         running = offsets(use)  # may wrap round; the differences within a row do not
         return running[self.starts[self.row + 1]] - running[1:]
 
-    def terms(self) -> tuple[Array, Array]:
-        """The integer rows as `expand_rows` reads them, and where each layer's terms start."""
+    def terms(self) -> tuple[Array, Array, Array]:
+        """The integer terms as `expand_rows` reads them, their rows, and each layer's first."""
         entry = np.flatnonzero((self.kind == Kind.INTEGER)[self.row])
         entry = entry[np.argsort(self.layer[entry], kind="stable")]
         row = self.row[entry]
         opening = np.where(self.opens[entry], row, -1)
         terms = np.column_stack([self.place[row] >> 6, self.a[entry], opening, self.later[entry]])
-        return terms, np.searchsorted(self.layer[entry], np.arange(len(self.order) + 1))
+        return terms, row, np.searchsorted(self.layer[entry], np.arange(len(self.order) + 1))
 
     def masks(self) -> tuple[Array, Array]:
         """The bit rows as `expand_rows` reads them, and where each item's start, in layer order."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -10,7 +9,6 @@ import numpy as np
 
 from ..backends import Backend, Candidates
 from ..diagrams.domains import Domains
-from ..diagrams.formulation import Formulation, Layer
 from ..model.arrays import Array
 
 
@@ -23,6 +21,16 @@ class Successors(NamedTuple):
     parent: Array  # int64
     offset: Array  # int64: the value of the layer's variable, less its lowest
     ends: Array = None  # if given, flags solutions; their later variables stay at their lowest
+
+
+class Leap(NamedTuple):
+    """Several layers at once, united and thinned."""
+
+    nodes: tuple[Array, ...]  # of the last one: states, values, bounds and codes
+    children: int  # how many were worked out
+    widths: Array  # [layer]
+    longest: Array  # [layer]: the best value
+    dropped: float  # a bound on the nodes that a beam left out
 
 
 class Stages(ABC):
@@ -38,6 +46,8 @@ class Stages(ABC):
     words: int
     call_work = 100e3  # what a layer costs besides its nodes
     node_work = 60.0  # what one value of one node's variable costs, uniting included
+    extra_work = 0.0  # add to it what those two leave out; the search takes it from here
+    runs_on_host = False  # its thin layers may stay on the host when the rest go to a GPU
 
     @abstractmethod
     def roots(self) -> tuple[Array, Array]:
@@ -50,6 +60,19 @@ class Stages(ABC):
     def branching(self, depth: int) -> int:
         """About how many children of one node `successors` has to work out."""
         return int(self.domains.sizes[self.order[depth]])
+
+    def leap(
+        self,
+        nodes: tuple[Array, ...],
+        depth: int,
+        last: int,
+        cutoff: float,
+        capacity: int,
+        beam: int,
+    ) -> Leap | None:
+        """Optional, on the host: the layers towards `last` that have at most `capacity` children,
+        each cut to `beam` nodes. A child's code is its parent's times the fan, plus its offset."""
+        return None
 
     def undominated(self, states: Array, value: Array, depth: int) -> Array | None:
         """Which of a layer's distinct nodes to keep, by their numbers; None for all."""
@@ -74,34 +97,3 @@ def best_of_equals(backend: Backend, states: Array, value: Array) -> Array:
     count = len(groups.begin)
     backend.launch("best_members", count, value, groups.members, groups.begin, groups.end, kept)
     return kept[:count]
-
-
-class FormulationStages(Stages):
-    """The stages of a formulation that has one diagram and a fixed order."""
-
-    def __init__(self, formulation: Formulation) -> None:
-        self.formulation, self.backend = formulation, formulation.backend
-        self.domains, self.order = formulation.domains, formulation.order
-        self.words = formulation.words
-
-    def roots(self) -> tuple[Array, Array]:
-        return self.formulation.roots()
-
-    def successors(self, states: Array, value: Array, depth: int, cutoff: float) -> Successors:
-        formulation, xp, count = self.formulation, self.backend.xp, len(value)
-        layer = Layer(states, value, value, xp.zeros(count, np.int32), xp.arange(2) * count)
-        made, gain, rest, fan = formulation.expand(
-            layer, depth, formulation.choose(layer, depth), True
-        )
-        arc = xp.flatnonzero(gain > -math.inf)
-        parent = arc // fan
-        reached = value[parent] + gain[arc]
-        most = reached + rest[arc]
-        if cutoff > -math.inf:
-            live = xp.flatnonzero(most > cutoff)
-            arc, parent, reached, most = arc[live], parent[live], reached[live], most[live]
-        return Successors(made.take(arc, axis=0), reached, most, parent, arc - parent * fan)
-
-    def undominated(self, states: Array, value: Array, depth: int) -> Array | None:
-        order, is_dominated = self.formulation.dominated(states, value, 32)
-        return order[~is_dominated]

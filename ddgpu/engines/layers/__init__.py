@@ -2,33 +2,31 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 from ...formulations.dynamic import DynamicProgram
-from ...formulations.program import require_integers
-from ...model import UnsupportedError
-from ...search.engine import Fit, Plan
+from ...search.engine import MILLISECOND, Fit, Plan
 from ...search.tactics import Tactics
 from ...structure import Structure
-from ...structure.band import FEW_ROWS
+from . import thresholds
 from .engine import RowLayers
 from .programs import ProgramLayers
+from .suitability import judge, suits_table
+from .table_search import TableSearch
 
 
 def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
-    try:
-        domains = structure.program.domains
-        require_integers(structure.model, domains.low, domains.high)
-    except UnsupportedError as error:
-        return [Plan("layers", Fit.NONE, str(error))]
-    band, start = structure.band, partial(RowLayers, structure)
-    open_rows = f"{band.slots.bits + band.slots.integers:,} rows are open at once"
-    if band.is_thin:
-        return [Plan("layers", Fit.STRONG, f"exact layers on a band: {open_rows}", start)]
-    if band.is_dense:
-        return [Plan("layers", Fit.STRONG, "exact layers on a few knapsack rows", start)]
-    is_fair = band.is_knapsack or min(band.slots.program.A.shape) <= FEW_ROWS
-    return [Plan("layers", Fit.FAIR if is_fair else Fit.WEAK, f"no band: {open_rows}", start)]
+    fit, reason, obstacles = judge(structure)
+    start = partial(RowLayers, structure) if fit > Fit.NONE else None
+    sparse = Plan("layers", fit, reason, start, obstacles=obstacles)
+    if fit == Fit.NONE or not suits_table(structure):
+        return [sparse]
+    table = partial(TableSearch, structure)
+    return [
+        Plan("layers", Fit.STRONG, "exact layers as a table, by the sums of a few rows", table),
+        replace(sparse, delay=thresholds.THRESHOLDS.table_delay * MILLISECOND),
+    ]
 
 
 def program_plans(program: DynamicProgram) -> list[Plan]:

@@ -1,36 +1,80 @@
-"""What the engines that search by layers share: an estimate of the work that is left."""
+"""What the engines that search by layers share."""
 
 from __future__ import annotations
 
 import math
+import sys
 
+from ...formulations.program import Program
+from ...model.arrays import Array
+from ...search.engine import MILLISECOND, Resources, Steps
+from ...search.reporter import Reporter
+from ...search.run import Run
 from ...search.tree_engine import TreeEngine
+from ...structure import Structure
+from . import thresholds
 from .brancher import Layers
+from .forms import RowForm, row_form
 from .front import Front
+from .pricing import Pool
+from .rows import RowTables
 
-_TREND = 8  # layers over which the growth of the width is measured
+_SETUP_WORK, _ENTRY_WORK = 1.5 * MILLISECOND, 250.0  # of a tree's tables, and per entry of its rows
 
 
 class LayerEngine(TreeEngine):
     def work_left(self) -> float | None:
         """Samples are not united with the rest, so they overrate layers that stay whole. Those
-        are taken to grow as they lately have, ever more slowly, up to the middle of the rest."""
+        are taken to go on growing for a while as they did over the last quarter of the way."""
         if self._current is None:
             return None
         tree = self._current[0]
         layers, front = tree.brancher, tree.stack[0] if len(tree.stack) == 1 else None
         assert isinstance(layers, Layers)
         if not (isinstance(front, Front) and front.is_whole):
-            widths = dict(layers.widths)
+            widths = layers.widths.copy()
             left = super().work_left()
             layers.widths = widths
             return left
-        depths, left = sorted(layers.widths), len(layers.stages.order) - front.depth
-        earlier = max((d for d in depths if d <= front.depth - _TREND), default=depths[0])
-        width = layers.widths.get(front.depth, 1)
-        rate = math.log(width / layers.widths[earlier]) / max(1, front.depth - earlier)
-        growth = max(0.0, rate) * min(left, front.depth) / 4
-        if growth > math.log(layers.least_share() / width):
+        widths, left = layers.widths[: front.depth + 1], len(layers.widths) - 1 - front.depth
+        window = max(1, front.depth // 4)
+        width, earlier = widths[-window:].mean(), widths[-2 * window :][:window].mean()
+        growth = math.log(max(width / max(earlier, 1), 1)) * min(left / 2 / window, 2)
+        width = max(width * math.exp(growth), widths[-1] * (growth > 1))
+        if width > layers.least_share():
             return math.inf
-        node_work = (tree.work - tree.heuristic_work) / max(tree.nodes, 1)
-        return left * width * math.exp(growth) * front.branching * node_work
+        layer_work = (tree.work - tree.heuristic_work) / (widths.sum() + len(widths))
+        return left * (width + 1) * layer_work
+
+
+class RowEngine(LayerEngine):
+    """Makes the trees of a linear program, and counts what that costs."""
+
+    def __init__(self, structure: Structure, run: Run, resources: Resources) -> None:
+        super().__init__(run, resources)
+        self.structure, self.thresholds = structure, thresholds.THRESHOLDS
+        self.other_work = 0.0  # of the trees after the current one; inf while that cannot be told
+
+    def work_left(self) -> float | None:
+        if self.other_work == math.inf or (left := super().work_left()) is None:
+            return None
+        return left + self.other_work
+
+    def form(self, reporter: Reporter, program: Program, order: Array) -> tuple[Reporter, RowForm]:
+        return row_form(reporter, program, order, self.thresholds.widest_domain)
+
+    def layers(self, form: RowForm, pool: Pool | None = None, *, is_band: bool = False) -> Layers:
+        tables = self.tables(form, pool)
+        is_whole = is_band or tables.words == 1 or tables.state_bits <= self.thresholds.whole_bits
+        return Layers(tables, self.structure.scale, self.tactics, self.run.limits.memory, is_whole)
+
+    def tables(self, form: RowForm, pool: Pool | None, is_reversed: bool = False) -> RowTables:
+        self.spent += _SETUP_WORK + _ENTRY_WORK * form.program.A.nnz
+        return RowTables(form, pool, is_reversed)
+
+    def beam(self, reporter: Reporter, layers: Layers, width: int) -> Steps:
+        """A restricted diagram, which offers its solution and proves nothing."""
+        if self.tactics.heuristics:
+            reporter = reporter.proving_nothing()
+            tree = self.new_tree(layers.narrowed(width), reporter)
+            yield from self.search(tree, reporter, sys.maxsize)

@@ -25,15 +25,19 @@ from .front import BUCKETS, Front, Gathered
 from .nodes import MAX_CODE, ROOT, Nodes, Trail
 
 _MOVE_WORK = 4.0  # to copy one word of a node to another place
+_CHOICE_WORK = 30.0  # to rank a node for a beam
+_MAX_LEAP = 64  # layers
 _RANKS = 255  # a layer is put in order by this many grades of its bounds
 
 
 class Layers(Brancher):
     """Solutions are the values of the stages' variables."""
 
-    _on_device: tuple[str, ...] = ("backend", "stages")
+    _on_device: tuple[str, ...] = ("backend", "stages", "_host_stages")
     stages: Stages
-    keeps_layers_whole = True  # else the search goes depth first, in blocks that fit the cache
+    _host_stages: Stages
+    _fans: list[int]
+    _node_bytes: int
 
     def __init__(
         self,
@@ -41,31 +45,35 @@ class Layers(Brancher):
         scale: Scale,
         tactics: Tactics,
         memory_limit: float = math.inf,
+        keeps_layers_whole: bool = True,
     ) -> None:
-        """`memory_limit` is that of the whole process."""
-        self._formulate, self._scale, self._tactics = formulate, scale, tactics
-        self._thresholds = thresholds.THRESHOLDS
+        """`memory_limit` is that of the whole process. Where few states are equal, it is faster
+        not to keep layers whole, but to go depth first in blocks that fit the cache."""
+        self.formulate, self._scale, self._tactics = formulate, scale, tactics
+        self._thresholds, self.keeps_layers_whole = thresholds.THRESHOLDS, keeps_layers_whole
         self._memory, self._held = Memory(memory_limit, self._thresholds), 0
-        self._dominance = BackOff()
+        self._uniting, self._dominance = BackOff(), BackOff()
         self.beam: int | None = None
         self.dropped = -math.inf  # a bound on the nodes that the beam left out
-        self.widths: dict[int, int] = {}  # by depth: the nodes made so far
+        self.widths: Array = None  # [depth]: the nodes made so far
+        self.longest: Array = None  # [depth]: their best value, if the caller gives it an array
         self._next_beam, self._is_beam_running = self._thresholds.first_beam, False
         self._widest, self._has_bounds = 0, False
 
     def load(self, backend: Backend) -> Self:
         loaded = self._twin()
-        loaded.backend, loaded.stages = backend, (stages := self._formulate(backend))
+        loaded.backend, loaded.stages = backend, (stages := self.formulate(backend))
+        is_shared = stages.runs_on_host and backend.host() is not backend
+        loaded._host_stages = self.formulate(backend.host()) if is_shared else stages
         loaded._fans = stages.domains.sizes[stages.order].tolist()
         loaded._node_bytes = 8 * stages.words + 24
         loaded.node_work, loaded.step_work = stages.node_work, stages.call_work
+        if self.widths is None:
+            loaded.widths = np.zeros(len(stages.order) + 1)
         return loaded
 
-    _fans: list[int]
-    _node_bytes: int
-
     def root(self) -> Outcome:
-        backend, (states, value) = self.stages.backend, self.stages.roots()
+        backend, (states, value) = self._host_stages.backend, self._host_stages.roots()
         if float(value[0]) == -math.inf:
             return Outcome(0)
         nodes = Nodes(states, value, value + math.inf, backend.xp.zeros(1, np.int64))
@@ -88,7 +96,13 @@ class Layers(Brancher):
         return max(self.block_size(0), int(whole))
 
     def branch(self, block: Front, best: float) -> Outcome:
-        cutoff, size = float(self._scale.cutoff(best)), block.step or self.block_size(self._held)
+        outcome, extra = self._branch(block, float(self._scale.cutoff(best))), 0.0
+        for stages in (self.stages, self._host_stages):
+            extra, stages.extra_work = extra + stages.extra_work, 0.0
+        return outcome._replace(work=(outcome.work or 0.0) + extra)
+
+    def _branch(self, block: Front, cutoff: float) -> Outcome:
+        size = block.step or self.block_size(self._held)
         if not block.pieces:
             return self._thin_buckets(block, size)
         if block.depth == len(self._fans):
@@ -99,7 +113,7 @@ class Layers(Brancher):
         assert block.backend
         parents = Nodes.joined(taken, block.backend.xp)
         if not (rest or block.gathered):
-            return self._advance(block, parents, cutoff)
+            return self._leap(block, parents, cutoff, size) or self._advance(block, parents, cutoff)
         stages = self._stages_for(block.size)
         children, outcome = self._children(stages, block, parents, cutoff)
         gathered = block.gathered
@@ -114,7 +128,31 @@ class Layers(Brancher):
 
     def _stages_for(self, size: int) -> Stages:
         """The stages on the backend where so many children are made soonest."""
-        return self.stages
+        return self.stages if size >= self._thresholds.device_children else self._host_stages
+
+    def _leap(self, block: Front, parents: Nodes, cutoff: float, size: int) -> Outcome | None:
+        """As many thin layers as the codes have room for, in one call."""
+        stages, first, tactics = self._host_stages, block.depth, self._tactics
+        capacity = min(self._thresholds.thin_children, size, block.widest or size)
+        is_able = stages.runs_on_host and tactics.deduplication and tactics.dominance
+        if not is_able or len(parents) * self._fans[first] > capacity:
+            return None
+        last, room = first, MAX_CODE // (len(block.trail.codes) * block.radix)
+        while last < len(self._fans) and room >= self._fans[last] and last - first < _MAX_LEAP:
+            last, room = last + 1, room // self._fans[last]
+        arrays = parents.moved(block.backend, stages.backend).arrays
+        leap = stages.leap(arrays, first, last, cutoff, capacity, self.beam or capacity)
+        if leap is None:
+            return None
+        last = first + len(leap.widths)
+        self.dropped = max(self.dropped, leap.dropped)
+        self.widths[first + 1 : last] += leap.widths[:-1]
+        if self.longest is not None:
+            passed = self.longest[first + 1 : last + 1]
+            np.maximum(passed, leap.longest, out=passed)
+        outcome = Outcome(leap.children, work=leap.children * stages.node_work)
+        place = last, block.trail, block.radix * math.prod(self._fans[first:last])
+        return self._arrived(outcome, stages.backend, (Nodes(*leap.nodes),), *place)
 
     def _advance(self, block: Front, parents: Nodes, cutoff: float) -> Outcome:
         """A layer that fits one step."""
@@ -143,12 +181,14 @@ class Layers(Brancher):
     def _thinned(self, stages: Stages, nodes: Nodes, depth: int) -> Nodes:
         if len(nodes) < 2 or not self._tactics.deduplication or depth == len(self._fans):
             return nodes
-        kept = best_of_equals(stages.backend, nodes.states, nodes.value)
-        nodes = nodes if len(kept) == len(nodes) else nodes.take(kept)
+        enough = 1 - self._thresholds.thinning_gain
+        if self._is_whole or self._uniting.is_due():
+            kept = best_of_equals(stages.backend, nodes.states, nodes.value)
+            self._uniting.note(len(kept) < enough * len(nodes))
+            nodes = nodes if len(kept) == len(nodes) else nodes.take(kept)
         if self._tactics.dominance and len(nodes) > 1 and self._dominance.is_due():
             kept = stages.undominated(nodes.states, nodes.value, depth)
-            enough = (1 - self._thresholds.dominance_gain) * len(nodes)
-            self._dominance.note(kept is not None and len(kept) < enough)
+            self._dominance.note(kept is not None and len(kept) < enough * len(nodes))
             return nodes if kept is None else nodes.take(kept)
         return nodes
 
@@ -191,6 +231,8 @@ class Layers(Brancher):
         """The outcome with these nodes as its children, or with the best as its solution."""
         if not (pieces := tuple(filter(len, pieces))):
             return outcome
+        if self.longest is not None:
+            self.longest[depth] = max(self.longest[depth], *(float(p.value.max()) for p in pieces))
         if depth == len(self._fans):
             best = max(pieces, key=lambda piece: float(piece.value.max()))
             return self._with_solution(outcome, best, depth, trail)
@@ -203,18 +245,22 @@ class Layers(Brancher):
             and count * branching > self.block_size(self._held)
         ):
             pieces = (_ranked(pieces[0], backend.xp),)
-        self.widths[depth] = self.widths.get(depth, 0) + count
+        self.widths[depth] += count
         if count > self._widest:
             self._widest, self._has_bounds = count, pieces[0].bound < math.inf
         front = Front(backend, pieces, depth, max(1, branching), trail, radix, self._is_whole)
         return outcome._replace(children=front)
 
     def _best_nodes(self, nodes: Nodes, xp: Any) -> Nodes:
-        """Those of the best bounds, and of equal ones the best values."""
-        order = xp.argsort(-nodes.value, kind="stable")
-        order = order[xp.argsort(-nodes.most[order], kind="stable")]
-        self.dropped = max(self.dropped, float(nodes.most[order[self.beam]]))
-        return nodes.take(order[: self.beam])
+        """Those of the best bounds, and of equal ones the best values, in the order they have."""
+        assert self.beam
+        edge = float(xp.sort(nodes.most)[-self.beam - 1])
+        is_kept, tied = nodes.most > edge, xp.flatnonzero(nodes.most == edge)
+        if wanted := self.beam - int(is_kept.sum()):
+            is_kept[tied[xp.argsort(-nodes.value[tied], kind="stable")[:wanted]]] = True
+        self.dropped = max(self.dropped, edge)
+        self.stages.extra_work += _CHOICE_WORK * len(nodes)
+        return nodes.take(xp.flatnonzero(is_kept))
 
     def _with_solution(self, outcome: Outcome, nodes: Nodes, depth: int, trail: Trail) -> Outcome:
         best = int(nodes.value.argmax())
@@ -244,7 +290,8 @@ class Layers(Brancher):
     def narrowed(self, beam: int) -> Self:
         """A brancher that keeps only the best nodes of each layer: a restricted diagram."""
         restricted = self._twin()
-        restricted.beam, restricted._dominance, restricted.widths = beam, BackOff(), {}
+        restricted.beam, restricted.dropped, restricted._dominance = beam, -math.inf, BackOff()
+        restricted.widths = None if self.widths is None else np.zeros(len(self.widths))
         restricted._tactics = replace(self._tactics, heuristics=False)
         return restricted
 

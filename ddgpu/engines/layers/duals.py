@@ -10,18 +10,31 @@ from scipy import sparse
 
 from ...bounds.linear import LpSolution, solve_lp, solve_one_row
 from ...formulations.program import Program
+from ...formulations.slots import Kind, row_kinds
 from ...model.arrays import Array
-from ...search.tree_engine import TreeEngine
+from ...search.engine import MILLISECOND, Engine
+
+_LP_WORK, _LP_ENTRY_WORK = 2.5 * MILLISECOND, 400.0  # of a call, and per entry and root of the rows
+_LP_SECONDS = 0.6  # nothing can interrupt an LP
+_ONE_ROW_WORK = 150.0  # per variable
 
 
-def relaxation(engine: TreeEngine, program: Program) -> LpSolution:
+def counted_lp(
+    engine: Engine, c: Array, A: sparse.csr_array, rhs: Array, box: tuple[Array, Array]
+) -> LpSolution:
+    """Maximise `c @ x` with `A @ x <= rhs`, at the engine's expense."""
+    if len(rhs) == 1 and np.isfinite(box).all():
+        engine.spent += _ONE_ROW_WORK * len(c)
+        return solve_one_row(c, A.toarray()[0], rhs[0], *box)
+    work = _LP_WORK + _LP_ENTRY_WORK * A.nnz * math.sqrt(len(rhs))
+    engine.spent += min(work, 1000 * MILLISECOND * _LP_SECONDS)
+    seconds = min(engine.run.seconds_left / 2, _LP_SECONDS)
+    return solve_lp(c, A, np.full(len(rhs), -math.inf), rhs, *box, seconds)
+
+
+def relaxation(engine: Engine, program: Program) -> LpSolution:
     A, rhs = program.A.astype(np.float64), program.rhs.astype(np.float64)
-    box = program.domains.low, program.domains.high
-    if len(rhs) == 1:
-        return solve_one_row(program.weights, A.toarray()[0], rhs[0], *box)
-    return solve_lp(
-        program.weights, A, np.full(len(rhs), -math.inf), rhs, *box, _lp_seconds(engine)
-    )
+    return counted_lp(engine, program.weights, A, rhs, (program.domains.low, program.domains.high))
 
 
 class Dual:
@@ -46,16 +59,30 @@ class Dual:
         return np.maximum(low, self.favoured - reach), np.minimum(high, self.favoured + reach)
 
 
-def is_refuted(engine: TreeEngine, program: Program) -> bool:
+def is_refuted(engine: Engine, program: Program) -> bool:
     """Whether some sum of the rows cannot be met, which the LP of least violation shows."""
     (m, n), (low, high) = program.A.shape, (program.domains.low, program.domains.high)
     A = sparse.hstack([program.A, -np.ones((m, 1))], format="csr")
     box = np.append(low, 0), np.append(high, math.inf)
-    sides = np.full(m, -math.inf), program.rhs.astype(np.float64)
-    lp = solve_lp(np.append(np.zeros(n), -1), A, *sides, *box, _lp_seconds(engine))
+    lp = counted_lp(engine, np.append(np.zeros(n), -1), A, program.rhs.astype(np.float64), box)
     return Dual(replace(program, weights=np.zeros(n)), lp.duals).bound < 0
 
 
-def _lp_seconds(engine: TreeEngine) -> float:
-    """Nothing can interrupt an LP, so it gets less than a second."""
-    return min(engine.run.seconds_left / 2, 0.6)
+def with_counts(program: Program, x: Array) -> Program:
+    """Add a row on how many binary items fit, at most or at least, if the point `x` breaks it."""
+    is_item = program.domains.sizes == 2
+    rooms = program.rooms(program.domains.low, program.domains.high)
+    counts: dict[bytes, tuple[Array, int]] = {}
+    rows = np.flatnonzero(row_kinds(program) == Kind.INTEGER)
+    for row, room in zip(program.A[rows].toarray(), rooms[rows], strict=True):
+        sign, sizes = np.sign(row) * is_item, np.abs(row[is_item & (row != 0)])
+        fitting = np.searchsorted(np.cumsum(np.sort(sizes)), room, side="right")
+        limit = int(fitting + sign @ np.where(sign > 0, program.domains.low, program.domains.high))
+        if sign @ x > limit + 1e-6 and limit < counts.get(sign.tobytes(), (0, math.inf))[1]:
+            counts[sign.tobytes()] = sign, limit
+    if not counts:
+        return program
+    signs, limits = zip(*list(counts.values())[:2], strict=True)
+    A = sparse.vstack([program.A, sparse.csr_array(np.array(signs))], format="csr")
+    origin = np.append(program.origin, [-1] * len(limits))
+    return replace(program, A=A, rhs=np.append(program.rhs, limits), origin=origin)

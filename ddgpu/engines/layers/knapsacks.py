@@ -1,116 +1,185 @@
-"""Programs with a few knapsack rows, and perhaps groups to choose from: cores, then fixing."""
+"""Programs with a few knapsack rows, and perhaps groups and side rows.
+
+Good solutions differ from the LP's mostly where reduced costs are small, so beams look there first,
+in *cores*. A good incumbent then fixes most other variables. One pool of prices bounds a whole
+tree, and suits it less the more its nodes differ. So a tree that would be large is split at its
+switches into *cases*, each with its own LP, order and pool.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from ...bounds.linear import LpSolution
+from ...diagrams.domains import Domains
 from ...formulations.choices import Choices
-from ...formulations.program import Program, Scale
-from ...formulations.rows import priced_rows
-from ...formulations.slots import Kind, Slots, row_kinds
-from ...model.arrays import Array, offsets
-from ...search.engine import Steps
+from ...formulations.program import Program
+from ...model.arrays import Array
+from ...search.engine import MILLISECOND, Steps
 from ...search.reporter import Reporter
-from ...search.tree_engine import TreeEngine
+from . import thresholds
+from .base import RowEngine
 from .brancher import Layers
-from .duals import Dual, relaxation
+from .budgets import BackOff
+from .duals import Dual, is_refuted, relaxation, with_counts
+from .forms import free_penalties
+from .pricing import Pool
 
-# Variables left free: the least certain ones and some of any certainty; and the diagram's width.
-_CORES = ((20, 6, 256), (32, 24, 2048))
+_FACTORS = (1.0, 0.998, 1.002, 0.99, 1.01, 0.96, 1.04, 0.85, 1.18, 0.5, 2.0)  # of one row's price
+_FRACTION = 1e-4  # a value of the LP that is nearer to a whole number counts as whole
 
 
-def search_knapsacks(
-    engine: TreeEngine, reporter: Reporter, program: Program, scale: Scale, lp: LpSolution
-) -> Steps:
-    """Solutions differ from the LP's mostly where reduced costs are small: look there first.
+@dataclass(eq=False)
+class _Case:
+    program: Program
+    x: Array  # the LP's
+    pool: list[Array]  # prices; the first give the order
+    bound: float = math.inf
+    work: float = 0.0  # a guess
 
-    A good incumbent then fixes most other variables.
-    """
-    counted = _with_counts(program, lp.x)
-    pool = [np.append(lp.duals, np.zeros(len(counted.rhs) - len(lp.duals)))]
-    if counted is not program:
-        pool.append(relaxation(engine, counted).duals)
-    duals = [Dual(counted, prices) for prices in pool]
-    certainty = np.abs(duals[0].reduced)
-    if choices := Choices.of(counted):
-        certainty = np.abs(Dual(counted, choices.repriced(pool[0], 0.5)).reduced)
-        duals = [Dual(counted, choices.repriced(p, share)) for p in pool for share in (0, 1)]
-    bound = min(dual.bound for dual in duals)
-    reporter.prove(bound)
+    def __post_init__(self) -> None:
+        program, rows = self.program, len(self.program.rhs)
+        self.pool = pool = [np.append(prices, np.zeros(rows - len(prices))) for prices in self.pool]
+        self.duals = [Dual(program, prices) for prices in pool]
+        self.certainty = np.abs(self.duals[0].reduced)
+        if choices := Choices.of(program):
+            self.certainty = np.abs(Dual(program, choices.repriced(pool[0], 0.5)).reduced)
+            self.duals = [Dual(program, choices.repriced(p, end)) for p in pool for end in (0, 1)]
+        self.bound = min(self.bound, *(dual.bound for dual in self.duals))
 
-    def brancher(low: Array, high: Array) -> tuple[Reporter, Layers]:
-        numbered = replace(counted, origin=np.arange(len(counted.rhs))).within(low, high)
-        inner, rest = reporter.on_free(numbered)
-        prices = _spread(pool)[:, rest.origin]
-        order = np.argsort(-certainty[low < high], kind="stable")
-        if groups := Choices.of(rest):
-            prices = np.array([groups.repriced(vector, 1) for vector in prices])
-            order = groups.together(certainty[low < high])
-        formulate = partial(priced_rows, Slots(rest, order), prices)
-        return inner, Layers(
-            formulate,
-            scale,
-            engine.tactics,
-            engine.run.limits.memory,
+
+class KnapsackSearch:
+    def __init__(self, engine: RowEngine, reporter: Reporter, program: Program) -> None:
+        self._engine, self._program, self._limits = engine, program, engine.thresholds
+        self._is_penalty = np.isin(np.arange(len(program.weights)), free_penalties(program))
+        self._waiting: list[_Case] = []
+        self._reporter = replace(
+            reporter, prove=lambda bound: reporter.prove(max([bound, *self._bounds()]))
         )
 
-    for near, far, width in (*_CORES * engine.tactics.heuristics, (0, 0, 0)):
-        cutoff = float(scale.cutoff(reporter.to_beat()))
-        ranges = [dual.domains_above(cutoff) for dual in duals]
+    def _bounds(self) -> list[float]:
+        return [case.bound for case in self._waiting]
+
+    @property
+    def _cutoff(self) -> float:
+        return float(self._engine.structure.scale.cutoff(self._reporter.to_beat()))
+
+    def steps(self, lp: LpSolution) -> Steps:
+        engine, waiting, cores = self._engine, self._waiting, BackOff()
+        counted, pool = with_counts(self._program, lp.x), [lp.duals]
+        if counted is not self._program:
+            pool.append(relaxation(engine, counted).duals)
+        waiting.append(_Case(counted, lp.x, pool))
+        splits = self._limits.splits
+        while waiting:
+            case = waiting.pop(int(np.argmax(self._bounds())))
+            self._reporter.prove(case.bound)
+            engine.other_work = math.inf
+            if cores.is_due():
+                before = self._reporter.to_beat()
+                yield from self._search_cores(case)
+                cores.note(self._reporter.to_beat() > before)
+            if (domains := self._domains(case)) is None:
+                continue
+            reporter, layers = self._layers(case, *domains)
+            tree = engine.new_tree(layers, reporter)
+            if splits and not layers.keeps_layers_whole and (parts := self._parts(case)):
+                with engine.backend.active():
+                    work = tree.work_left()
+                yield tree.work
+                if work > self._limits.split_work * MILLISECOND:
+                    splits -= 1
+                    yield from self._put_off(case, parts, work)
+                    continue
+            engine.other_work = sum(c.work for c in waiting if c.bound > self._cutoff)
+            yield from engine.search(tree, reporter)
+
+    def _domains(self, case: _Case) -> tuple[Array, Array] | None:
+        """The bounds that every better solution keeps, if there can be one."""
+        ranges = [dual.domains_above(cutoff := self._cutoff) for dual in case.duals]
         low, high = np.max([r[0] for r in ranges], axis=0), np.min([r[1] for r in ranges], axis=0)
-        if bound <= cutoff or (low > high).any():
-            return
-        if width and 1.5 * (near + far) < (free := np.count_nonzero(low < high)):
-            ranks = np.append(np.arange(near), np.geomspace(near, free - 1, far).astype(int))
-            outside = np.delete(
-                np.argsort(np.where(low < high, certainty, math.inf), kind="stable"), ranks
-            )
-            low[outside] = high[outside] = np.clip(np.rint(lp.x), low, high)[outside]
-            inner, layers = brancher(low, high)
-            inner = inner.proving_nothing()
-            yield from engine.search(engine.new_tree(layers.narrowed(width), inner), inner, 1e9)
-        elif not width:
-            inner, layers = brancher(low, high)
-            yield from engine.search(engine.new_tree(layers, inner), inner)
+        return None if case.bound <= cutoff or (low > high).any() else (low, high)
+
+    def _search_cores(self, case: _Case) -> Steps:
+        for near, far, width in self._limits.cores * self._engine.tactics.heuristics:
+            if (domains := self._domains(case)) is None:
+                return
+            low, high = domains
+            if 1.5 * (near + far) < (free := np.count_nonzero(low < high)):
+                ranks = np.append(np.arange(near), np.geomspace(near, free - 1, far).astype(int))
+                ranked = np.argsort(np.where(low < high, case.certainty, math.inf), kind="stable")
+                outside = np.delete(ranked, ranks)
+                low[outside] = high[outside] = np.clip(np.rint(case.x), low, high)[outside]
+                yield from self._engine.beam(*self._layers(case, low, high), width)
+
+    def _layers(self, case: _Case, low: Array, high: Array) -> tuple[Reporter, Layers]:
+        low = np.where(self._is_penalty, self._program.domains.low, low)
+        high = np.where(self._is_penalty, self._program.domains.high, high)
+        numbered = replace(case.program, origin=np.arange(len(case.program.rhs)))
+        reporter, rest = self._reporter.on_free(numbered.within(low, high))
+        pool, certainty = [prices[rest.origin] for prices in case.pool], case.certainty[low < high]
+        prices = _spread(rest, pool, certainty)
+        order = np.argsort(-certainty, kind="stable")
+        if groups := Choices.of(rest):
+            prices = np.array([groups.repriced(vector, 1) for vector in prices])
+            order = groups.together(certainty)
+        reporter, form = self._engine.form(reporter, rest, order)
+        return reporter, self._engine.layers(form, Pool(prices))
+
+    def _parts(self, case: _Case) -> list[Program]:
+        """The two sides of a switch that the LP leaves fractional, if there is one."""
+        program, x, A = case.program, case.x, abs(case.program.A)
+        weight = ~_is_long(program) * np.diff(A.indptr) / np.maximum(A.sum(axis=1), 1) @ A
+        fraction = np.abs(x - np.rint(x)) * ~self._is_penalty * (weight >= self._limits.switch)
+        if fraction[j := int((fraction * weight).argmax())] <= _FRACTION:
+            return []
+        low, high = program.domains.low, program.domains.high
+        above, below = low.copy(), high.copy()
+        above[j], below[j] = math.ceil(x[j]), math.floor(x[j])
+        return [replace(program, domains=Domains(*ends)) for ends in ((low, below), (above, high))]
+
+    def _put_off(self, case: _Case, parts: list[Program], work: float) -> Steps:
+        engine, made = self._engine, []
+        for program in parts:
+            lp = relaxation(engine, program)
+            if lp.value != -math.inf or not is_refuted(engine, program):
+                x, pool = (case.x, case.pool) if lp.x is None else (lp.x, [lp.duals])
+                x = np.clip(x, program.domains.low, program.domains.high)
+                made.append(_Case(program, x, pool, case.bound, work / 4))
+            yield 0.0
+        self._waiting += made
 
 
-def _with_counts(program: Program, x: Array) -> Program:
-    """Add a row on how many binary items fit, at most or at least, if the point `x` breaks it."""
-    if not program.is_binary:
-        return program
-    limits: dict[int, int] = {}
-    knapsacks = program.with_rows(np.flatnonzero(row_kinds(program) == Kind.INTEGER))
-    for row, rhs in zip(knapsacks.A.toarray(), knapsacks.rhs, strict=True):
-        if (row >= 0).all() or (row <= 0).all():
-            fitting = np.flatnonzero(offsets(np.sort(row)) <= rhs)
-            sign, limit = (
-                (1, fitting.max(initial=-1))
-                if row.max() > 0
-                else (-1, -fitting.min(initial=len(row)))
-            )
-            if sign * x.sum() > limit + 1e-6:
-                limits[sign] = min(limit, limits.get(sign, limit))
-    if not limits:
-        return program
-    rows = sparse.csr_array(np.outer(list(limits), np.ones(len(x), np.int64)))
-    A, rhs = (
-        sparse.vstack([program.A, rows], format="csr"),
-        np.append(program.rhs, list(limits.values())),
-    )
-    return replace(program, A=A, rhs=rhs, origin=np.append(program.origin, [-1] * len(limits)))
+def _is_long(program: Program) -> Array:
+    return 4 * np.diff(program.A.indptr) >= len(program.weights)
 
 
-def _spread(pool: list[Array]) -> Array:
-    """Prices around the LP's. Each node takes the one that suits what its rows have left."""
-    factors = [1.0, 0.998, 1.002, 0.99, 1.01, 0.96, 1.04, 0.85, 1.18, 0.5, 2.0]
-    vectors = [prices * factor for prices in pool for factor in factors]
-    if np.count_nonzero(pool[-1]) > 1:
-        noise = np.random.default_rng(0).standard_normal((31 - len(vectors), len(pool[0])))
-        vectors += list(pool[-1] * np.exp(noise * np.linspace(0.03, 0.3, len(noise))[:, None]))
-    return np.array(vectors)
+def _spread(program: Program, pool: list[Array], certainty: Array) -> Array:
+    """Prices around the LP's. Each node takes the one that suits what its rows have left.
+
+    They move along the directions that change the reduced costs of the last variables least,
+    since those are all that is left where the layers are wide. Moves come in opposite pairs.
+    """
+    limits = thresholds.THRESHOLDS
+    rows = np.flatnonzero(_is_long(program))
+    if len(rows) < 2:
+        return np.array([prices * factor for factor in _FACTORS for prices in pool])
+    vectors = [prices * factor for factor in (1, 0.9, 1.1) for prices in pool]
+    ranked = np.argsort(certainty, kind="stable")[: 3 * len(rows) + limits.last_variables]
+    columns = program.A[rows][:, ranked].toarray().astype(np.float64)
+    lengths = np.linalg.norm(columns, axis=1) + 1e-9
+    columns /= lengths[:, None]
+    values, axes = np.linalg.eigh(columns @ columns.T)
+    count = (limits.pool - len(vectors)) // 2
+    noise = np.random.default_rng(0).standard_normal((count, len(rows)))
+    noise /= np.linalg.norm(noise, axis=1)[:, None]
+    whitened = noise @ (axes / np.sqrt(np.abs(values) + 1e-3)).T / lengths
+    usual = np.linalg.norm(pool[-1][rows] * lengths @ columns)
+    steps = np.random.default_rng(1).permutation(np.geomspace(*limits.price_moves, count))
+    moves = np.zeros((count, 2, len(program.rhs)))
+    moves[:, 0, rows] = whitened * usual * steps[:, None]
+    moves[:, 1] = -moves[:, 0]
+    return np.vstack([vectors, np.maximum(pool[-1] + moves.reshape(2 * count, -1), 0)])

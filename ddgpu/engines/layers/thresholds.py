@@ -19,8 +19,50 @@ class Thresholds:
     beam_lag: int = 8  # the exact layers are this many times wider before a beam starts
     blind_beam_lag: int = 64  # the same where there are no bounds, so that incumbents prune nothing
 
-    # Dominance is tried ever more rarely while it removes less than this share of a layer
-    dominance_gain: float = 0.02
+    # Thinning
+    thinning_gain: float = 0.02  # what removes less of a layer is tried ever more rarely
+    pairs: int = 2**27  # compared in a layer; more keep a band thinner, and make steps longer
+    integer_pairs: int = 2**22  # the same where few rows are bits, so that few nodes are dominated
+    least_reach: int = 32  # the nodes that each one is compared with, however wide the layer
+    whole_bits: float = 36  # of a state; with more, few are equal and the search goes depth first
+
+    # Where a layer is made
+    thin_children: int = 1024  # up to here all pairs are compared, many layers in one call
+    device_children: int = 2**14  # with fewer, a GPU's launches take longer than the host's work
+    device_cells: int = 2**17  # the same for a table
+
+    # Linear programs
+    widest_domain: int = 16  # a wider one becomes binary digits: more layers, but fewer children
+    tiny_bits: float = 24  # in a point of the box; up to here, layers suit whatever the rows are
+    small_bits: float = 32  # up to here, the search is tried before any analysis or LP
+    small_nodes: int = 30_000  # for so many nodes, which take about as long as those
+    unpriced_nodes: int = 4096  # per layer of a band, before an LP is worth its time
+    strong_bits: int = 72  # of a band's state; a wider band is only worth a try
+    strong_rows: int = 32  # of a dense knapsack problem; one with more is only worth a try
+    most_entries: int = 20_000_000  # in the rows; past this, even the tables take too long
+
+    # Knapsacks
+    # Variables left free in each core: the least certain, and some of any certainty; its beam.
+    cores: tuple[tuple[int, int, int], ...] = ((20, 6, 256), (32, 24, 2048))
+    pool: int = 31  # vectors of prices; twice as many cost about as much as they prune
+    price_moves: tuple[float, float] = (0.06, 0.45)  # the least and the most, relative to the LP's
+    last_variables: int = 12  # besides three for each row: those that the prices are chosen for
+    switch: float = 3  # a variable that weighs as much as so many others in short rows is one
+    splits: int = 24  # into cases; more give tighter bounds, and more LPs
+    split_work: float = 100  # milliseconds; a smaller tree is not worth two LPs and their tables
+
+    # Side rows on a band
+    band_nodes: int = 2**15  # per layer; a band that takes more is not solved on its own first
+    side_beams: tuple[int, int] = (64, 512)  # with all rows: before pricing, and after it
+    lazy_rounds: int = 3  # after so many searches with only the broken rows, all rows are carried
+    passes: int = 12  # over the band in search of prices, once carrying has cost about as much
+    least_carrying: int = 200_000  # nodes, however cheap a pass is
+
+    # Tables
+    table_rows: int = 6  # at most; each is a dimension
+    table_cells: int = 2**22  # with more, both in all and at the start, sparse layers do better
+    counted_items: int = 2000  # with more, an LP with a row on how many items fit is worth its time
+    table_delay: float = 60  # milliseconds that a table gets before sparse layers start too
 
 
 THRESHOLDS = Thresholds()

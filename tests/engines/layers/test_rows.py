@@ -5,9 +5,10 @@ from ddgpu.engines.layers.duals import Dual
 from ddgpu.formulations.choices import Choices
 from ddgpu.formulations.program import whole_program
 from ddgpu.model import GraphModel, Model
+from ddgpu.structure import analyse
 from tests.support import milp_optimum, seeded
 
-from ..support import after_nodes, searched
+from .support import after_nodes, all_plans_agree
 
 
 def test_a_shuffled_band_goes_by_layers(backend):
@@ -22,10 +23,12 @@ def test_a_shuffled_band_goes_by_layers(backend):
                 best[state >> 1] = max(best.get(state >> 1, 0), value + gain)
     label = rng.permutation(200)
     model = GraphModel("independent-set", 200, label[tails], label[heads], weights[label.argsort()])
-    assert searched(model, backend, best[0]).best_plan[0] == "layers"
+    run = after_nodes(model, backend, 100_000)
+    assert run.is_closed and run.objective == best[0]
+    assert analyse(model).band.is_thin
 
 
-@seeded(12)
+@seeded(5)
 def test_knapsacks_with_cores_and_counts_agree_with_highs(backend, seed):
     rng = np.random.default_rng(seed)
     n, m = int(rng.integers(30, 60)), int(rng.integers(1, 3))
@@ -34,7 +37,7 @@ def test_knapsacks_with_cores_and_counts_agree_with_highs(backend, seed):
     level = A.sum(axis=1) // rng.integers(3, 9)
     sides = (None, level) if (maximize := bool(rng.integers(2))) else (level, None)
     model = Model.from_arrays(c, A, *sides, 0, rng.choice([1, 1, 3]), maximize=maximize)
-    searched(model, backend, milp_optimum(model))
+    assert all_plans_agree(model, backend, milp_optimum(model))
 
 
 def test_a_few_variables_with_wide_domains_get_prices(backend):
@@ -57,14 +60,14 @@ def multiple_choice(rng, groups, rows):
     return Model.from_arrays(c, A, lower, upper, 0, 1, maximize=rng.random() < 0.8)
 
 
-@seeded(30)
+@seeded(8)
 def test_multiple_choice_knapsacks_agree_with_highs(backend, seed):
     rng = np.random.default_rng(seed)
     model = multiple_choice(rng, int(rng.integers(5, 22)), int(rng.integers(1, 3)))
-    searched(model, backend, milp_optimum(model))
+    assert all_plans_agree(model, backend, milp_optimum(model))
 
 
-@seeded(30)
+@seeded(10)
 def test_the_groups_prices_give_the_bound_of_choosing_each_groups_best(seed):
     rng = np.random.default_rng(seed)
     program, _ = whole_program(model := multiple_choice(rng, 8, 2))

@@ -1,0 +1,106 @@
+"""Twins of `open_rows.cu`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.arrays import Array, owners
+
+__all__ = ["digest_rows", "row_children", "thin_row_layers"]
+
+
+def row_children(
+    at: slice, layers: Array, first_mask: Array, masks: Array, terms: Array, open: Array,
+    prices: Array, constant: Array, pool: int, words: int, bit_words: int, depth: int,
+    cutoff: float, count: int, states: Array, value: Array, new_states: Array, new_value: Array,
+    most: Array,
+) -> None:  # fmt: skip
+    fan, item, first_term, last_term, first_open, last_open, _ = layers[depth].tolist()
+    children, k = new_states.reshape(fan, count, words), np.arange(fan)[:, None]
+    children[:], holds = states, np.ones((fan, count), bool)
+    reached = value + layers[depth].view(np.float64)[6] * k
+    if len(own := masks[first_mask[item] : first_mask[item + fan]]):
+        owner, word = owners(first_mask[item : item + fan + 1]), own[:, 0].astype(np.int64)
+        before = states.T[word]
+        mask, node = np.nonzero(own[:, 1:2] & ~before)
+        holds[owner[mask], node] = False
+        children[owner, :, word] = (before & ~own[:, 2:3]) | own[:, 3:]
+    if len(own := terms[first_term:last_term]):
+        word, a, opens, start, later, step, _ = own.T
+        room = np.where(opens, start, states.view(np.int64)[:, word])
+        room = room - (a * np.where(a > 0, k, k + 1 - fan))[:, None]
+        for soft in np.flatnonzero(step):
+            steps = -(np.minimum(room[..., soft], 0) // step[soft])
+            room[..., soft] += steps * step[soft]
+            reached = reached - own[soft].view(np.float64)[6] * steps
+        holds &= (room >= 0).all(axis=2)
+        children.view(np.int64)[:, :, word] = np.minimum(room, later)
+    live = np.flatnonzero(holds)
+    row, place = open[first_open:last_open].T
+    slots = new_states.view(np.int64)[live][:, place >> 6]
+    slots = np.where(place < 64 * bit_words, slots >> (place & 63) & 1, slots)
+    rest = np.tile(constant[depth + 1], (len(live), 1))
+    for price, slot in zip(prices[row], slots.T, strict=True):
+        rest += price * slot[:, None]
+    new_value[:], most[:] = reached.ravel(), -np.inf
+    most[live] = new_value[live] + rest.min(axis=1)
+    is_dead = most <= cutoff
+    most[is_dead], new_value[is_dead], new_states[is_dead] = -np.inf, 0, 0
+
+
+def _looseness(states: Array, bit_words: int) -> Array:
+    parts = np.bitwise_count(states[:, :bit_words]), states.view(np.int64)[:, bit_words:]
+    return np.hstack(parts).astype(np.float64).cumsum(axis=1)[:, -1]
+
+
+def digest_rows(
+    at: slice, states: Array, words: int, bit_words: int, spare: int, range: Array, digest: Array,
+    looseness: Array,
+) -> None:  # fmt: skip
+    looseness[:] = _looseness(states, bit_words)
+    digest[:] = np.bitwise_or.reduce(~states[:, :bit_words], axis=1)
+    if spare:
+        shift, one = np.uint64(64 - spare), np.uint64(1)
+        digest[:] = (digest | digest >> shift) & (one << shift) - one
+        each = min(max(spare // (words - bit_words), 1), 63)
+        low, high = range[bit_words:][: spare // each].T
+        below = (high - states.view(np.int64)[:, bit_words:][:, : len(low)]).astype(np.float64)
+        level = np.clip(below * (each + 1) / (high - low + 1), 0, each).astype(np.uint64)
+        places = shift + np.arange(len(low), dtype=np.uint64) * np.uint64(each)
+        digest |= np.bitwise_or.reduce(((one << level) - one) << places, axis=1)
+
+
+def thin_row_layers(
+    at: slice, layers: Array, first_mask: Array, masks: Array, terms: Array, open: Array,
+    prices: Array, constant: Array, pool: int, words: int, bit_words: int, depth: int,
+    cutoff: float, count: int, last: int, capacity: int, beam: int, spare: int, states: Array,
+    value: Array, most: Array, code: Array, scratch: Array, report: Array,
+) -> None:  # fmt: skip
+    tables = (layers, first_mask, masks, terms, open, prices, constant, pool, words, bit_words)
+    for layer, line in zip(range(depth, last), report, strict=True):
+        fan = int(layers[layer, 0])
+        if not 0 < count * fan <= capacity:
+            return
+        made, (reached, bound) = (
+            np.empty((count * fan, words), np.uint64),
+            np.empty((2, count * fan)),
+        )
+        given = (layer, cutoff, count, states[:count], value[:count])
+        row_children(at, *tables, *given, made, reached, bound)
+        bound = np.minimum(bound, np.tile(most[:count], fan))
+        path = (code[:count] * fan + np.arange(fan)[:, None]).ravel()
+        order = np.lexsort((-_looseness(made, bit_words), -reached))
+        order = order[bound[order] > -np.inf]
+        is_looser = np.tri(len(order), k=-1, dtype=bool)  # [node, an earlier one]
+        for w, word in enumerate(made[order].T):
+            is_looser &= (word[:, None] & ~word == 0) if w < bit_words else word[:, None] <= word
+        order = order[~is_looser.any(axis=1)]
+        line[1:] = reached[order].max(initial=-np.inf), -np.inf
+        if len(order) > beam:
+            order = order[np.argsort(-bound[order], kind="stable")]
+            line[2], order = bound[order[beam]], order[:beam]
+        line[0] = count = len(order)
+        for kept, array in zip(
+            (states, value, most, code), (made, reached, bound, path), strict=True
+        ):
+            kept[:count] = array[order]

@@ -1,0 +1,102 @@
+import itertools
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+from ddgpu import DynamicProgram, solve
+from ddgpu.engines.layers.engine import RowLayers
+from ddgpu.formulations.stages import best_of_equals
+from ddgpu.search.engine import Resources
+from ddgpu.search.run import Run
+from ddgpu.search.tree import Tree
+from ddgpu.structure import analyse
+from tests.support import optimum, random_model, seeded
+
+from ..support import stepped
+from .support import NOTHING_IS_SMALL, band, limited
+
+# Steps of a few children, so that small layers are gathered in buckets, or split.
+CRAMPED = {"least_step": 6, "step_blocks": 0, "thin_children": 0, "first_beam": 1, "beam_lag": 2}
+
+
+@seeded(25)
+def test_any_limits_give_the_optimum_of_enumeration(backend, seed):
+    rng, model = np.random.default_rng(seed), random_model(seed)
+    limits = [{}, {"thin_children": 4}, CRAMPED, CRAMPED | {"memory": 1500}][rng.integers(4)]
+    limits |= {"widest_domain": rng.choice([2, 16]), "whole_bits": rng.choice([0, 99])}
+    with limited(**limits | NOTHING_IS_SMALL):
+        stepped(RowLayers(analyse(model), Run(model), Resources(backend)), optimum(model))
+
+
+@seeded(10)
+def test_each_state_keeps_its_first_best_node(backend, seed):
+    rng, expected = np.random.default_rng(seed), {}
+    states, value = rng.integers(0, 4, (60, 2)).astype(np.uint64), rng.integers(0, 3, 60) * 1.0
+    for node, state in enumerate(map(tuple, states)):
+        if value[node] > value[expected.setdefault(state, node)]:
+            expected[state] = node
+    with backend.active():
+        kept = best_of_equals(backend, backend.put(states), backend.put(value))
+    assert backend.get(kept).tolist() == list(expected.values())
+
+
+class Tardiness(DynamicProgram):
+    maximize = False
+
+    def __init__(self, n):
+        self.time, self.weight, self.due = np.random.default_rng(0).integers(1, 20, (3, n))
+        self.lower, self.upper = np.zeros(n), np.full(n, n - 1)
+
+    def root(self):
+        return [0, 0]
+
+    def transition(self, states, layer, values):
+        allowed = states[:, 0] >> values & 1 == 0
+        states[:, 0] |= 1 << values
+        states[:, 1] += self.time[values]
+        return states, self.weight[values] * np.maximum(states[:, 1] - self.due[values], 0), allowed
+
+    def optimum(self):
+        jobs, best = range(len(self.time)), {(): 0}
+        for done in itertools.chain(*[itertools.combinations(jobs, k + 1) for k in jobs]):
+            late = self.weight * np.maximum(self.time[list(done)].sum() - self.due, 0)
+            best[done] = min(best[tuple(i for i in done if i != j)] + late[j] for j in done)
+        return best[tuple(jobs)]
+
+
+def test_a_layer_that_takes_many_steps_has_each_state_expanded_once():
+    with limited(least_step=200, step_blocks=0):
+        result = solve(program := Tardiness(10))
+    assert (result.status, result.objective) == ("optimal", program.optimum())
+    assert result.nodes <= 10 * 2**10
+
+
+def test_layers_that_pass_the_memory_are_split_and_still_give_the_optimum():
+    with limited(memory=2**14):
+        result = solve(program := Tardiness(8))
+    assert (result.status, result.objective) == ("optimal", program.optimum())
+    assert result.nodes > 8 * 2**8
+
+
+def test_a_search_goes_on_from_pickled_blocks_at_any_step(make_backend):
+    backend, model = make_backend("native"), band(np.random.default_rng(4), 400, 7)
+    structure = analyse(model)
+    with limited(**CRAMPED | {"least_step": 16}):
+        engine = RowLayers(structure, Run(model), Resources(backend))
+        while engine._current is None:
+            engine.advance(1.0)
+        tree = engine._current[0]
+        for _ in range(12):
+            for _ in range(23):
+                tree.step()
+            given = tree.brancher, [block.moved(backend, None) for block in tree.stack]
+            brancher, blocks = pickle.loads(pickle.dumps(given))
+            blocks = [block.moved(None, backend) for block in blocks]
+            tree = Tree(brancher.load(backend), -math.inf, blocks)
+        while tree.stack:
+            tree.step()
+    x = tree.x[np.argsort(structure.band.order)]
+    assert model.is_feasible(x)
+    assert model.value(x) == pytest.approx(solve(model, method="highs").objective)

@@ -1,0 +1,34 @@
+"""Launches of the kernels of sparse and dense layers, for the parity and race tests."""
+
+import numpy as np
+
+from ddgpu.engines.layers.engine import RowLayers
+from ddgpu.engines.layers.table_search import TableSearch
+from ddgpu.model import Model
+from ddgpu.search.engine import Resources
+from ddgpu.search.run import Limits, Run
+from ddgpu.structure import analyse
+
+from .support import NOTHING_IS_SMALL, band, knapsacks, limited, with_side_rows
+
+
+def launch_kernels(backend):
+    def search(engine, model, **limits):
+        with limited(**limits | NOTHING_IS_SMALL):
+            engine(analyse(model), Run(model, Limits(nodes=1500)), Resources(backend)).advance()
+
+    rng = np.random.default_rng(0)
+    models = [band(rng, 30, 7), knapsacks(rng, 12, 2)]
+    models += [with_side_rows(rng, model, ["soft", "cover"]) for model in models]
+    for model in models:
+        search(RowLayers, model, thin_children=16, side_beams=(2, 2), unpriced_nodes=1)
+        search(RowLayers, model, thin_children=0, least_step=24, step_blocks=0)
+    for rows, largest in ((1, 90), (3, 2)):
+        A = rng.integers(-largest // 2, largest, (rows, 40))
+        for c in (A[0] + rng.integers(0, 3, 40), A[0] + rng.random(40)):
+            model = Model.from_arrays(c, A, None, A.sum(axis=1) // 2, 0, 1, maximize=True)
+            search(TableSearch, model)
+
+    value, members = rng.integers(0, 3, 40) * 1.0, rng.permutation(40)
+    edges = np.array([0, 1, 9, 12, 40])  # only a GPU unites states this way
+    backend.launch("best_members", 4, value, members, edges[:-1], edges[1:], np.empty(4, np.int64))
