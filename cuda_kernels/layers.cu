@@ -97,50 +97,6 @@ KERNEL(climb_sources,
   }
 }
 
-// A thread owns a node. `digest` has a bit wherever one of the sets has a gap, so that a state can
-// only contain another if its digest is inside the other's. `gaps` counts them.
-KERNEL(digest_states,
-       (const u64*, states)(i64, words)(i64, bit_words)(u64*, digest)(i64*, gaps)) {
-  u64 all = 0;
-  i64 count = 0;
-  for (i64 w = 0; w < bit_words; ++w) {
-    all |= ~states[i * words + w];
-    count += count_bits(~states[i * words + w]);
-  }
-  digest[i] = all;
-  gaps[i] = count;
-}
-
-DEVICE bool looser_state(const u64* a, const u64* b, i64 words, i64 bit_words) {
-  for (i64 w = 0; w < bit_words; ++w)
-    if (b[w] & ~a[w]) return false;
-  for (i64 w = bit_words; w < words; ++w)
-    if ((i64)a[w] < (i64)b[w]) return false;
-  return true;
-}
-
-// A thread owns a node of a layer sorted by falling value. It is dominated if a node with a looser
-// state is among the `reach` just before it, or among the first `reach` of the layer.
-KERNEL(find_dominated,
-       (const u64*, states)(i64, words)(i64, bit_words)(const u64*, digest)(i64, reach)
-       (bool*, dominated)) {
-  const u64 filled = ~digest[i];
-  const u64* state = states + i * words;
-  dominated[i] = true;
-  for (i64 from = 0; from < i; from += 32) {
-    if (from >= reach) from = larger(from, (i - reach) & ~31LL);
-    const i64 to = smaller(from + 32, i);
-    if (to - from == 32) {  // a loop without exits, which compiles to vector instructions
-      i64 hits = 0;
-      for (int k = 0; k < 32; ++k) hits -= (digest[from + k] & filled) == 0;
-      if (!hits) continue;
-    }
-    for (i64 v = from; v < to; ++v)
-      if (!(digest[v] & filled) && looser_state(states + v * words, state, words, bit_words)) return;
-  }
-  dominated[i] = false;
-}
-
 // A thread owns a node of a compiled layer; layers are linked from the last to the first.
 // A node's `stand_in` is -1 if it leads nowhere, what lies beyond it if `shortens` and its only arc
 // has value 0, and else its own number, first_node + i. Only such a node keeps arcs: head[candidate]

@@ -116,6 +116,36 @@ KERNEL(digest_rows,
   looseness[i] = looseness_of(states + i * words, words, bit_words);
 }
 
+DEVICE bool looser_state(const u64* a, const u64* b, i64 words, i64 bit_words) {
+  for (i64 w = 0; w < bit_words; ++w)
+    if (b[w] & ~a[w]) return false;
+  for (i64 w = bit_words; w < words; ++w)
+    if ((i64)a[w] < (i64)b[w]) return false;
+  return true;
+}
+
+// A thread owns a node of a layer sorted by falling value. It is dominated if a node with a looser
+// state is among the `reach` just before it, or among the first `reach` of the layer.
+KERNEL(find_dominated,
+       (const u64*, states)(i64, words)(i64, bit_words)(const u64*, digest)(i64, reach)
+       (bool*, dominated)) {
+  const u64 filled = ~digest[i];
+  const u64* state = states + i * words;
+  dominated[i] = true;
+  for (i64 from = 0; from < i; from += 32) {
+    if (from >= reach) from = larger(from, (i - reach) & ~31LL);
+    const i64 to = smaller(from + 32, i);
+    if (to - from == 32) {  // a loop without exits, which compiles to vector instructions
+      i64 hits = 0;
+      for (int k = 0; k < 32; ++k) hits -= (digest[from + k] & filled) == 0;
+      if (!hits) continue;
+    }
+    for (i64 v = from; v < to; ++v)
+      if (!(digest[v] & filled) && looser_state(states + v * words, state, words, bit_words)) return;
+  }
+  dominated[i] = false;
+}
+
 // A stable merge sort of `order` by falling `first`, then by falling `second`.
 DEVICE void sort_falling(i64*& order, i64*& other, i64 count, const double* first, const double* second) {
   for (i64 run = 1; run < count; run *= 2) {
@@ -146,13 +176,8 @@ DEVICE bool has_looser(const u64* state, u64 digest, const u64* states, const u6
       for (int k = 0; k < 32; ++k) hits -= (digests[from + k] & ~digest) == 0;
       if (!hits) continue;
     }
-    for (i64 v = from; v < smaller(from + 32, count); ++v) {
-      if (digests[v] & ~digest) continue;
-      const u64* rival = states + kept[v] * words;
-      i64 w = 0;
-      while (w < words && (w < bit_words ? !(state[w] & ~rival[w]) : (i64)rival[w] >= (i64)state[w])) ++w;
-      if (w == words) return true;
-    }
+    for (i64 v = from; v < smaller(from + 32, count); ++v)
+      if (!(digests[v] & ~digest) && looser_state(states + kept[v] * words, state, words, bit_words)) return true;
   }
   return false;
 }

@@ -15,28 +15,3 @@ KERNEL(expand_rows,
   for (i64 k = 0, c = i * fan; k < fan; ++k, ++c)
     gain[c] = layer.child(states + i * words, k, new_states + c * words, words) ? weight * (low + k) : -INF;
 }
-
-// A thread owns a candidate. Each of `pool` vectors of row prices gives a Lagrangian bound on what
-// it can still gain: constant[diagram, vector] plus prices[row, vector] times each open row's slot.
-// open[entry] is a row and its place: a bit below 64 * bit_words, else 64 times a word.
-KERNEL(price_rests,
-       (const u64*, states)(i64, words)(i64, bit_words)(const double*, gain)(const i32*, diagram)
-       (i64, each)(i64, fan)(const double*, constant)(i64, pool)(const i32*, open)(i64, open_count)
-       (const double*, prices)(double*, rest)) {
-  rest[i] = 0;
-  if (gain[i] == -INF) return;
-  const u64* state = states + i * words;
-  const double* start = constant + (each ? diagram[i / fan] * pool : 0);
-  double least = INF;
-  for (i64 from = 0; from < pool; from += 8) {  // the pool is padded to a multiple of 8
-    double sum[8];
-    for (int k = 0; k < 8; ++k) sum[k] = start[from + k];
-    for (const i32* entry = open; entry < open + 2 * open_count; entry += 2) {
-      const i64 place = entry[1];
-      const double slot = place < 64 * bit_words ? has_bit(state, place) : (i64)state[place >> 6];
-      for (int k = 0; k < 8; ++k) sum[k] += prices[entry[0] * pool + from + k] * slot;
-    }
-    for (int k = 0; k < 8; ++k) least = smaller(least, sum[k]);
-  }
-  rest[i] = least;
-}

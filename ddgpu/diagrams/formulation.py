@@ -34,7 +34,7 @@ class Expansion(NamedTuple):
 class Formulation(ABC):
     """Always maximises. Arrays are the backend's, except `order` and those of `domains`.
 
-    A state is `bit_words` words of sets, then signed integers. Unless `merge` and `dominated` are
+    A state is `bit_words` words of sets, then signed integers. Unless `merge` is
     overridden, a state with more elements and larger integers must have more completions.
     """
 
@@ -60,24 +60,6 @@ class Formulation(ABC):
 
     def merge(self, candidates: Array, partition: Partition, states: Array) -> None:  # noqa: B027
         """Correct the `states` of merged nodes, where the union and the maximum are not right."""
-
-    def dominated(self, states: Array, value: Array, reach: int) -> tuple[Array, Array]:
-        """An order of one layer's distinct nodes by falling value, and which in it are dominated.
-
-        Each node is compared with about `reach` others.
-        """
-        backend, xp, count = self.backend, self.backend.xp, len(value)
-        shape = (self.words, self.bit_words)
-        digest, gaps = xp.empty(count, np.uint64), xp.empty(count, np.int64)
-        backend.launch("digest_states", count, states, *shape, digest, gaps)
-        if self.words > self.bit_words:
-            gaps = gaps - states.view(np.int64)[:, self.bit_words :].astype(np.float64).sum(axis=1)
-        order = xp.argsort(gaps, kind="stable")
-        order = order[xp.argsort(-value[order], kind="stable")]
-        flags = xp.empty(count, bool)
-        ordered = states.take(order, axis=0)
-        backend.launch("find_dominated", count, ordered, *shape, digest[order], reach, flags)
-        return order, flags
 
     def _candidates(self, layer: Layer, fan: int) -> Expansion:
         """Arrays for `expand` to fill."""

@@ -98,13 +98,13 @@ class Slots:
         return running[self.starts[self.row + 1]] - running[1:]
 
     def terms(self) -> tuple[Array, Array, Array]:
-        """The integer terms as `expand_rows` reads them, their rows, and each layer's first."""
+        """The integer terms as `expand_rows` reads them, each layer's first, and their rows."""
         entry = np.flatnonzero((self.kind == Kind.INTEGER)[self.row])
         entry = entry[np.argsort(self.layer[entry], kind="stable")]
         row = self.row[entry]
         opening = np.where(self.opens[entry], row, -1)
         terms = np.column_stack([self.place[row] >> 6, self.a[entry], opening, self.later[entry]])
-        return terms, row, np.searchsorted(self.layer[entry], np.arange(len(self.order) + 1))
+        return terms, np.searchsorted(self.layer[entry], np.arange(len(self.order) + 1)), row
 
     def masks(self) -> tuple[Array, Array]:
         """The bit rows as `expand_rows` reads them, and where each item's start, in layer order."""

@@ -14,9 +14,6 @@ import numpy as np
 from ddgpu import bound_batch, build_diagram, solve
 from ddgpu.backends import sources
 from ddgpu.backends.reference import NumpyBackend
-from ddgpu.diagrams.compiler import evaluate, first_layer, unite
-from ddgpu.formulations.program import whole_program
-from ddgpu.formulations.structure import find_structure
 from ddgpu.io.generate import banded_cover
 from tests.device.arrays import junk
 from tests.support import FAMILIES, random_graph, random_model
@@ -88,14 +85,6 @@ def _diagram_work(backend):
     graph = random_graph(np.random.default_rng(0), 70, 0.3)
     bound_batch(graph, *random_nodes(graph, 9), width=9, order="dynamic", backend=backend)
     solve(knapsacks(22), method="dd", backend=backend)
-    program = whole_program(banded_cover(40, bandwidth=12, size=4, seed=0))[0]
-    bounds = program.domains.low[None], program.domains.high[None]
-    rows = find_structure(backend, program, "rows").formulate(*bounds)
-    layer = first_layer(rows, *rows.roots())
-    for depth in range(25):  # rows that are bits, and dominance among them
-        expansion = rows.expand(layer, depth, rows.choose(layer, depth), True)
-        layer = unite(rows, evaluate(rows, layer, expansion, None), 200, False)[0]
-        rows.dominated(layer.states, layer.value, 32)
 
 
 def _kind(launch):

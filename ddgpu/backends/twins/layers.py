@@ -11,8 +11,6 @@ __all__ = [
     "advance_values",
     "best_entries",
     "climb_sources",
-    "digest_states",
-    "find_dominated",
     "find_leaders",
     "fold_nodes",
     "hash_states",
@@ -104,36 +102,6 @@ def climb_sources(
         node, offset = np.divmod(source[first_source[k] + node], fan[k])
         j = variable[k, found]
         x[found[j >= 0], j[j >= 0]] = (low[j] + offset)[j >= 0]
-
-
-def digest_states(
-    at: slice, states: Array, words: int, bit_words: int, digest: Array, gaps: Array
-) -> None:
-    missing = ~states[:, :bit_words]
-    digest[:] = np.bitwise_or.reduce(missing, axis=1)
-    gaps[:] = np.bitwise_count(missing).sum(axis=1)
-
-
-def find_dominated(
-    at: slice, states: Array, words: int, bit_words: int, digest: Array, reach: int,
-    dominated: Array,
-) -> None:  # fmt: skip
-    dominated[:] = False
-    numbers, leading = states.view(np.int64), -(-reach // 32) * 32
-    for start in range(0, at.stop, 128):
-        node = np.arange(start, min(start + 128, at.stop))
-        near = max(leading, (start - reach) & ~31)
-        other = np.concatenate([np.arange(min(leading, node[-1])), np.arange(near, node[-1])])
-        v, u = np.nonzero(digest[other] & ~digest[node, None] == 0)
-        v, u = node[v], other[u]
-        looser = (u < v) & ((u < leading) | (u >= (v - reach) & ~31))
-        for w in range(words):
-            v, u = v[looser], u[looser]
-            if w < bit_words:
-                looser = states[v, w] & ~states[u, w] == 0
-            else:
-                looser = numbers[u, w] >= numbers[v, w]
-        dominated[v[looser]] = True
 
 
 def link_nodes(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.arrays import Array, owners
 
-__all__ = ["digest_rows", "row_children", "thin_row_layers"]
+__all__ = ["digest_rows", "find_dominated", "row_children", "thin_row_layers"]
 
 
 def row_children(
@@ -68,6 +68,28 @@ def digest_rows(
         level = np.clip(below * (each + 1) / (high - low + 1), 0, each).astype(np.uint64)
         places = shift + np.arange(len(low), dtype=np.uint64) * np.uint64(each)
         digest |= np.bitwise_or.reduce(((one << level) - one) << places, axis=1)
+
+
+def find_dominated(
+    at: slice, states: Array, words: int, bit_words: int, digest: Array, reach: int,
+    dominated: Array,
+) -> None:  # fmt: skip
+    dominated[:] = False
+    numbers, leading = states.view(np.int64), -(-reach // 32) * 32
+    for start in range(0, at.stop, 128):
+        node = np.arange(start, min(start + 128, at.stop))
+        near = max(leading, (start - reach) & ~31)
+        other = np.concatenate([np.arange(min(leading, node[-1])), np.arange(near, node[-1])])
+        v, u = np.nonzero(digest[other] & ~digest[node, None] == 0)
+        v, u = node[v], other[u]
+        looser = (u < v) & ((u < leading) | (u >= (v - reach) & ~31))
+        for w in range(words):
+            v, u = v[looser], u[looser]
+            if w < bit_words:
+                looser = states[v, w] & ~states[u, w] == 0
+            else:
+                looser = numbers[u, w] >= numbers[v, w]
+        dominated[v[looser]] = True
 
 
 def thin_row_layers(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.arrays import Array, owners
 
-__all__ = ["expand_rows", "price_rests"]
+__all__ = ["expand_rows"]
 
 
 def expand_rows(
@@ -34,15 +34,3 @@ def expand_rows(
         holds &= (after >= 0).all(axis=2)
         children.view(np.int64)[:, :, word] = np.minimum(after, ceiling)
     gain[:] = np.where(holds, weight * value, -np.inf).ravel()
-
-
-def price_rests(
-    at: slice, states: Array, words: int, bit_words: int, gain: Array, diagram: Array, each: int,
-    fan: int, constant: Array, pool: int, open: Array, open_count: int, prices: Array, rest: Array,
-) -> None:  # fmt: skip
-    live = np.flatnonzero(gain > -np.inf)
-    row, place = open[:open_count].T
-    slots = states.view(np.int64)[live][:, place >> 6]
-    slots = np.where(place < 64 * bit_words, slots >> (place & 63) & 1, slots)
-    rest[:] = 0
-    rest[live] = (constant[diagram[live // fan] * each] + slots @ prices[row]).min(axis=1)

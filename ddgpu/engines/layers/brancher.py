@@ -204,11 +204,8 @@ class Layers(Brancher):
 
     def _thin_buckets(self, block: Front, size: int) -> Outcome:
         assert block.backend
-        starts, first, depth = (
-            sum(part.starts for part in block.gathered),
-            block.bucket,
-            block.depth,
-        )
+        starts = np.sum([part.starts for part in block.gathered], axis=0)
+        first, depth = block.bucket, block.depth
         fitting = np.searchsorted(starts, starts[first] + size, side="right") - 1
         last = int(max(fitting, np.searchsorted(starts, starts[first], side="right")))
         parts = [part.within(first, last) for part in block.gathered]

@@ -83,13 +83,13 @@ class Trail:
     def pruned(self, live: Array | None = None) -> Trail:
         """Only these nodes, and the earlier ones that they descend from."""
         links, trail, codes = [], self, self.codes if live is None else self.codes[live]
-        while trail.parent is not None:
+        while (parent := trail.parent) is not None:
             ancestor, digits = np.divmod(codes, trail.radix)
-            is_live = np.zeros(len(trail.parent.codes), bool)
+            is_live = np.zeros(len(parent.codes), bool)
             is_live[ancestor] = True
             renumbered = (np.cumsum(is_live) - 1)[ancestor] * trail.radix + digits
             links.append((renumbered, trail.depth, trail.radix))
-            trail, codes = trail.parent, trail.parent.codes[is_live]
+            trail, codes = parent, parent.codes[is_live]
         return _linked(links)
 
     def offsets(self, code: int, depth: int, fans: Sequence[int]) -> Array:

@@ -41,7 +41,7 @@ class RowTables:
         self.bits, self.bit_words = slots.bits, slots.bit_words
         self.words = slots.bit_words + slots.integers
 
-        (plain, row, first_term), (masks, first_mask) = slots.terms(), slots.masks()
+        (plain, first_term, row), (masks, first_mask) = slots.terms(), slots.masks()
         word, coefficient, opening, later = plain.T
         charge = form.step[row], form.cost[row].view(np.int64)
         terms = np.column_stack([word, coefficient, opening >= 0, room[row], later, *charge])
