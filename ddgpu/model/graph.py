@@ -51,7 +51,9 @@ class GraphModel(Model):
         elif problem == "vertex-cover":
             lower[tails[loop]] = 1
         self.lower, self.upper = frozen(lower), frozen(upper)
-        self.adjacency = symmetric(vertices, tails[~loop], heads[~loop])
+        if loop.any():
+            tails, heads = tails[~loop], heads[~loop]
+        self.adjacency = symmetric(vertices, tails, heads)
 
     def conflicts(self) -> sparse.csr_array:
         """The symmetric matrix of the pairs that have a row."""
@@ -77,8 +79,12 @@ class GraphModel(Model):
 
     def _row_violation(self, x: Array) -> str | None:
         inside = x == (1 if self.maximize else 0)
-        wanted = inside.sum() - 1 if self.problem == "clique" else 0
-        broken = inside & (self.adjacency @ inside.astype(np.int64) != wanted)
+        if self.problem == "clique":
+            members = np.flatnonzero(inside)
+            broken = inside.copy()
+            broken[members] = np.diff(self.adjacency[members][:, members].indptr) < len(members) - 1
+        else:
+            broken = inside & (self.adjacency @ inside)  # on flags, so the entries are not copied
         return f"an edge at vertex {self.names[broken.argmax()]}" if broken.any() else None
 
     def __repr__(self) -> str:
@@ -87,5 +93,6 @@ class GraphModel(Model):
 
 def symmetric(vertices: int, tails: Array, heads: Array) -> sparse.csr_array:
     """The boolean adjacency matrix of an edge list."""
-    ends = (np.concatenate([tails, heads]), np.concatenate([heads, tails]))
-    return sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(vertices, vertices))
+    half = sparse.csr_array((np.ones(len(tails), bool), (tails, heads)), shape=(vertices, vertices))
+    both = half + half.T
+    return both.copy() if both.nnz < 2 * half.nnz else both  # a sum keeps room for both terms

@@ -12,7 +12,10 @@ from .context import Context
 from .graphs import search_graph
 from .programs import search_program
 
-_FIRST_BYTES = 24  # for each non-zero: what set-up takes before the run can look at the memory
+_ENTRY_BYTES, _LINE_BYTES = (
+    32,
+    64,
+)  # what a first solution takes per non-zero, and per row or column
 
 
 class LocalSearch(Engine):
@@ -25,5 +28,7 @@ class LocalSearch(Engine):
         context = Context(self.backend, self.resources.seed)
         if isinstance(model, GraphModel):
             yield from search_graph(context, model, self.run)
-        elif limit == math.inf or resident_bytes() + _FIRST_BYTES * model.A.nnz < limit:
+            return
+        size = _ENTRY_BYTES * model.A.nnz + _LINE_BYTES * sum(model.A.shape)
+        if limit == math.inf or resident_bytes() + size < limit:
             yield from search_program(context, model, self.run)

@@ -31,9 +31,10 @@ def search_graph(context: Context, model: GraphModel, run: Run) -> Steps:
         lambda inside: empty + sign * inside, lambda x: (x != empty) & (profit > 0),
     )  # fmt: skip
     yield passes(60, len(profit) / 2)
-    if model.problem == "clique":
-        yield from _search_cliques(graph, incumbent)
-        return
+    yield from (_search_cliques if model.problem == "clique" else search_sets)(graph, incumbent)
+
+
+def search_sets(graph: Graph, incumbent: Incumbent) -> Steps:
     inside = yield from graph.greedy()
     yield from incumbent.offer(inside, graph.value(inside))
     incumbent.prove((yield from graph.cover()))
@@ -43,6 +44,7 @@ def search_graph(context: Context, model: GraphModel, run: Run) -> Steps:
 
 
 def sweep_counts(graph: Graph) -> Iterator[int]:
+    """The lengths of one cooling after another."""
     work = COSTS.flip * len(graph.profit) * graph.context.slowness
     first = 4 + int(THRESHOLDS.first_round / (work + 1))
     return itertools.accumulate(

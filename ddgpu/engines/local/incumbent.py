@@ -21,18 +21,18 @@ class Incumbent:
 
     def __init__(
         self, run: Run, weights: Array, scale: Scale, base: Array, size: int,
-        lift: Callable[[Array], Array], project: Callable[[Array], Array],
+        lift: Callable[[Array], Array], project: Callable[[Array], Array], may_prove: bool = True,
     ) -> None:  # fmt: skip
         self._run, self._lift, self._project = run, lift, project
         self._reporter, self._weights = Reporter.of(run, weights, scale), weights
-        terms = weights * base
+        self._may_prove, terms = may_prove, weights * base
         self._offset = float(terms.sum())
         self._error = 0.0 if scale.whole else 64 * tolerances.ROUNDING * float(np.abs(terms).sum())
         self._seen: Array | None = None
         self.tie = 0.5 if scale.whole else scale.tie
         self.work = passes(40, len(base) / 2) + passes(3, size)  # of handing a point to the run
         self.point: Array | None = None
-        self.value, self.bound = -math.inf, math.inf
+        self.value = -math.inf
 
     def offer(self, point: Array, value: float) -> Steps:
         """A point that ties is kept too, so that searches drift across plateaus."""
@@ -63,8 +63,8 @@ class Incumbent:
             yield self.work
 
     def prove(self, bound: float) -> None:
-        if bound < self.bound:
-            self.bound, total = bound, bound + self._offset
+        if self._may_prove:
+            total = bound + self._offset
             if self._error:
                 total += self._error + tolerances.ROUNDING * abs(total)
             self._reporter.prove(total)

@@ -14,7 +14,7 @@ from ...search.run import Run
 from .choices import Choices, Core, into_choices
 from .conflicts import Conflicts, find_conflicts
 from .context import Context, Making, counted, passes
-from .graphs import cool, sweep_counts
+from .graphs import cool, search_sets, sweep_counts
 from .greedy import first_point, priced_point
 from .incumbent import Incumbent
 from .parts import improve_parts
@@ -26,34 +26,37 @@ from .walks import Walk
 
 
 def search_program(context: Context, model: Model, run: Run) -> Steps:
-    if search := (yield from _set_up(context, model, run)):
-        yield from search.steps()
-
-
-def _set_up(context: Context, model: Model, run: Run) -> Making[Search | None]:
+    """Each form is dropped as soon as the next one stands, since it is as large as the model."""
     if not (form := (yield from into_pieces(model))):
-        return None
+        return
     pieces, rows = form
     gain = pieces.weights[pieces.column] * pieces.amount
+    conflicts = yield from find_conflicts(context, rows, gain)
+    if conflicts and not len(conflicts.price) and rows.A.nnz > THRESHOLDS.most_core:
+        del form, rows
+        given = pieces.weights, pieces.scale, pieces.base, model.A.nnz, pieces.point, pieces.taken
+        yield from search_sets(conflicts.graph, Incumbent(run, *given, pieces.is_complete))
+        return
     choices, option, left = yield from into_choices(rows, gain)
-    search = Search(context, run, pieces, choices, option, rows.slop[left])
+    search = Search(context, run, pieces, choices, option, rows.slop[left], conflicts)
+    del form, rows, gain
     yield from search.offer((yield from first_point(context, choices)))
-    search.conflicts = yield from find_conflicts(context, rows, gain)
-    return search if len(gain) else None
+    if len(option):
+        yield from search.steps()
 
 
 class Search:
     def __init__(
         self, context: Context, run: Run, pieces: Pieces, choices: Choices, option: Array,
-        slop: Array,
+        slop: Array, conflicts: Conflicts | None,
     ) -> None:  # fmt: skip
         self._context, self._pieces, self._choices = context, pieces, choices
         self._option, self._slop = option, slop
-        self.conflicts: Conflicts | None = None
-        self.incumbent = Incumbent(
+        self._conflicts = conflicts
+        self._incumbent = Incumbent(
             run, pieces.weights, pieces.scale, pieces.base, choices.size,
             lambda picked: pieces.point(self._taken(picked)),
-            lambda x: self._picked(pieces.taken(x)),
+            lambda x: self._picked(pieces.taken(x)), pieces.is_complete,
         )  # fmt: skip
         self._tries = 0
         self._attempt = choices.first_option[:-1]  # the latest point that breaks rows
@@ -76,33 +79,29 @@ class Search:
         value = self._value(picked)
         yield passes(16, self._choices.size / 10)
         if value > -math.inf:
-            yield from self.incumbent.offer(picked, value)
+            yield from self._incumbent.offer(picked, value)
         else:
             self._attempt = picked
 
-    def _prove(self, bound: float) -> None:
-        if self._pieces.is_complete:
-            self.incumbent.prove(bound)
-
     def steps(self) -> Steps:
-        choices, incumbent = self._choices, self.incumbent
+        choices, incumbent = self._choices, self._incumbent
         self._prices = Prices(self._context, choices, self._slop)
         self._floor = float(np.minimum.reduceat(choices.gain, choices.first_option[:-1]).sum())
         groups = int((np.diff(choices.first_option) > 2).sum())
         self._core_unit = max(len(choices.lower) + groups, THRESHOLDS.least_core_rows)
-        self._prove(self._prices.bound)
+        incumbent.prove(self._prices.bound)
         yield 6 * self._prices.work
         methods = [Method(partial(self._walk, size)) for size in THRESHOLDS.cores]
-        if self.conflicts:
-            graph = self.conflicts.graph
+        if self._conflicts:
+            graph = self._conflicts.graph
             self._sweeps = sweep_counts(graph)
             yield from self.offer(self._picked((yield from graph.greedy())))
-            self._prove((yield from graph.cover()))
+            incumbent.prove((yield from graph.cover()))
             yield from self._anneal(0)
-            methods.insert(0, Method(self._anneal, 1 if len(self.conflicts.price) else 8))
+            methods.insert(0, Method(self._anneal, 1 if len(self._conflicts.price) else 8))
         else:
             methods += [Method(partial(self._solve_parts, r), 0.5) for r in THRESHOLDS.part_rows]
-        methods.append(Method(self._price, 1 if self.conflicts else 2))
+        methods.append(Method(self._price, 1 if self._conflicts else 2))
         first = THRESHOLDS.first_prices * self._prices.work
         yield from incumbent.catch_up(self._value)
         if incumbent.point is None:
@@ -112,14 +111,14 @@ class Search:
         yield from take_turns(methods, incumbent, self._value, 4 * incumbent.work)
 
     def _price(self, work: float) -> Making[bool]:
-        prices, incumbent = self._prices, self.incumbent
+        prices, incumbent = self._prices, self._incumbent
         before = prices.value
         for _ in range(int(max(work / prices.work, THRESHOLDS.first_prices))):
             prices.improve(max(incumbent.value, self._floor - 1))
             yield prices.work
             if prices.is_settled:
                 break
-        self._prove(prices.bound)
+        incumbent.prove(prices.bound)
         self._loss, self._best = prices.losses()
         yield 2 * prices.work
         if prices.value < before or incumbent.point is None:
@@ -129,7 +128,7 @@ class Search:
 
     def _core(self, size: float, around: Array | None = None) -> Making[Core]:
         """The options of least loss. One that loses more than the gap is of no use."""
-        choices, incumbent, loss = self._choices, self.incumbent, self._loss
+        choices, incumbent, loss = self._choices, self._incumbent, self._loss
         if around is None:
             around = self._attempt if incumbent.point is None else incumbent.point
         size = min(size, THRESHOLDS.most_core * len(loss) / choices.size)
@@ -143,7 +142,7 @@ class Search:
 
     def _walk(self, size: float, work: float, start: Array | None = None) -> Making[bool]:
         """It ends early with the first solution of all, or if another engine does better."""
-        incumbent = self.incumbent
+        incumbent = self._incumbent
         core = yield from self._core(size * self._core_unit, start)
         if not len(core.free):
             return True
@@ -170,7 +169,7 @@ class Search:
         return True
 
     def _solve_parts(self, rows: tuple[int, int], work: float) -> Making[bool]:
-        context, incumbent = self._context, self.incumbent
+        context, incumbent = self._context, self._incumbent
         core = yield from self._core(
             max(THRESHOLDS.cores[0] * self._core_unit, THRESHOLDS.part_moves[1])
         )
@@ -191,8 +190,8 @@ class Search:
 
     def _anneal(self, work: float) -> Making[bool]:
         """Each cooling is longer than the last, whatever work the round was meant to take."""
-        assert self.conflicts
-        conflicts, point, sweeps = self.conflicts, self.incumbent.point, next(self._sweeps)
+        assert self._conflicts
+        conflicts, point, sweeps = self._conflicts, self._incumbent.point, next(self._sweeps)
         inside = np.zeros(len(self._option), bool) if point is None else self._taken(point)
         if not len(conflicts.price):
             yield from cool(

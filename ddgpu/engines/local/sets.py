@@ -83,7 +83,8 @@ class Graph:
         if not len(differ):
             return one
         inner = self.edges[differ][:, differ]
-        yield passes(80, self.size * len(differ) / len(one) / 10) + passes(2, len(one))
+        read = scatter(5 * self.size) * self.size * len(differ) / len(one)
+        yield passes(80, read / 8) + passes(2, len(one))
         component = connected_components(inner, connection="strong")[1]
         gain = np.bincount(component, np.where(other[differ], 1, -1) * self.profit[differ])
         child = one.copy()

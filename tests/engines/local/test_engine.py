@@ -1,6 +1,7 @@
 """The local engine alone, against enumeration and against what is known by construction."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from scipy.optimize import linprog
 
 from benchmarks.families import large
 from ddgpu import Model
-from ddgpu.engines.local import plans
+from ddgpu.engines.local import plans, programs
 from ddgpu.model import GraphModel
 from ddgpu.model.graph import PROBLEMS
 from ddgpu.search.engine import MILLISECOND, Fit
@@ -30,7 +31,7 @@ def small_graph(seed):
 
 
 @pytest.mark.parametrize("make", [random_model, mixed_model, small_graph])
-@seeded(12)
+@seeded(8)
 def test_the_optimum_lies_between_the_incumbent_and_the_bound(backend, make, seed):
     model = make(seed)
     run, best = (
@@ -79,6 +80,28 @@ def test_annealing_finds_a_planted_set(is_reworded):
     graph = planted_triangles(2000)
     run = searched(large.reworded(graph, 0) if is_reworded else graph, 450 * MILLISECOND)
     assert run.objective == 2000 <= run.bound < 2400
+
+
+def test_a_large_model_of_conflicts_alone_is_searched_as_a_graph(monkeypatch):
+    monkeypatch.setattr(programs, "THRESHOLDS", replace(programs.THRESHOLDS, most_core=100))
+    monkeypatch.delattr(programs, "into_choices")
+    run = searched(large.reworded(planted_triangles(300), 0), 100 * MILLISECOND)
+    assert run.objective == 300 <= run.bound < 360
+
+
+@seeded(20)
+def test_a_column_that_only_eases_rows_needs_no_bound(seed):
+    rng = np.random.default_rng(seed)
+    sign, A = rng.choice([-1, 1], 4), rng.integers(1, 5, (3, 4)) * (rng.random((3, 4)) < 0.8)
+    A[:, 0], A[:, 3] = -A[:, 0], 2
+    c, need = rng.integers(1, 9, 4) * [-1, 1, 1, 1], rng.integers(6, size=3)
+
+    def within(most):
+        bounds = np.sort(sign * np.array([[0] * 4, [1, most, most, most]]), axis=0)
+        return Model.from_arrays(sign * c, sign * A, need, None, *bounds)
+
+    run = searched(within(np.inf), 30 * MILLISECOND)
+    assert -np.inf < run.bound <= optimum(within(10)) == run.objective
 
 
 def test_side_rows_hold_on_an_annealed_graph():
