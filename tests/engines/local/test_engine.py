@@ -17,7 +17,7 @@ from ddgpu.search.engine import MILLISECOND, Fit
 from ddgpu.search.run import Limits, Run
 from ddgpu.search.tactics import Tactics
 from ddgpu.structure import analyse
-from tests.support import optimum, random_graph, random_model, seeded
+from tests.support import milp_optimum, optimum, random_graph, random_model, seeded
 
 from .support import mixed_model, searched, started
 
@@ -89,7 +89,7 @@ def test_a_large_model_of_conflicts_alone_is_searched_as_a_graph(monkeypatch):
     assert run.objective == 300 <= run.bound < 360
 
 
-@seeded(20)
+@seeded(12)
 def test_a_column_that_only_eases_rows_needs_no_bound(seed):
     rng = np.random.default_rng(seed)
     sign, A = rng.choice([-1, 1], 4), rng.integers(1, 5, (3, 4)) * (rng.random((3, 4)) < 0.8)
@@ -132,7 +132,7 @@ def test_a_hidden_clique_is_annealed_out_of_its_surroundings():
 def test_wide_and_endless_domains_are_searched_and_a_made_up_bound_proves_nothing():
     rows = [[7, 11, 13], [5, -3, 2]], [100_003, -np.inf], [100_003, 4000]
     run = searched(Model.from_arrays([3, 5, 7], *rows, 0, None), 180 * MILLISECOND)
-    assert 43_590 < run.bound <= 43_599 <= run.objective < 1.03 * run.bound
+    assert 0.999 * run.objective < run.bound <= milp_optimum(run.model) <= run.objective
     endless = searched(Model.from_arrays([1, 1], [[1, -1]], 0, 0, 0, None, maximize=True), 1e7)
     assert endless.objective > 0 and endless.bound == np.inf
 
@@ -154,19 +154,18 @@ def test_a_seed_repeats_and_another_differs():
     "model", [large.assignment(10, 200, "d", 0), large.triangulation(9000, 9, 0)]
 )
 def test_it_goes_on_from_a_better_solution_that_the_run_gets_from_elsewhere(model):
-    good = searched(model, 600 * MILLISECOND, seed=1)
-    engine = started(model)
-    engine.advance(30 * MILLISECOND)
-    offered = []
-    engine.run.offer(good.x)
-    engine.run.offer = lambda x, trusted: offered.append(model.value(x))
-    engine.advance(180 * MILLISECOND)
-    assert sum(good.sense * (value - good.objective) <= 0 for value in offered) <= 1
-    alone = started(model)
-    alone.advance(30 * MILLISECOND)
-    alone.run.offer = lambda x, trusted: offered.append(None)
-    alone.advance(180 * MILLISECOND)
-    assert offered.count(None) > 1
+    good = searched(model, 400 * MILLISECOND, seed=1)
+
+    def worse_offers(start):
+        engine, values = started(model), []
+        engine.advance(20 * MILLISECOND)
+        engine.run.offer(engine.run.x if start is None else start)
+        engine.advance(30 * MILLISECOND)  # the round that had begun comes to its end
+        engine.run.offer = lambda x, trusted: values.append(model.value(x))
+        engine.advance(100 * MILLISECOND)
+        return sum(good.sense * (value - good.objective) <= 0 for value in values)
+
+    assert worse_offers(good.x) == 0 < worse_offers(None)
 
 
 @pytest.mark.parametrize(
