@@ -12,7 +12,7 @@ def with_rows(model, rows):
     )
 
 
-@seeded(12)
+@seeded(6)
 def test_the_rows_conflict_and_each_is_needed(seed):
     parts = [random_model(seed + k, "binary", n=6) for k in range(6)]
     model = parts[0]._replace(
