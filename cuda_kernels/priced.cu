@@ -9,28 +9,62 @@ enum { CLOSED, OPEN, LEAF };  // a leaf has no free column but continuous ones
 enum { STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, FOUND, TOUCHED, CELLS, REPORT };
 enum { ALWAYS = 1 << 15 };  // the average of a column that every path takes
 
-// Sets a row's price, and returns what its side adds to the bound.
-DEVICE i64 set_price(Team& team, Node& s, LiveRow& row, i64 price) {
-  const i64 change = row.price - price;
-  const i32 *__restrict__ slot = s.entry_slot, *__restrict__ value = s.entry_value, last = row.last;
-  i64* __restrict__ reduced = s.reduced;
-  row.price = price;
-  if (change && row.all_ones) {
-    _Pragma("GCC unroll 4") for (i32 e = row.first; e < last; ++e) team.add(reduced[slot[e]], change);
-  } else if (change) {
-    for (i32 e = row.first; e < last; ++e) team.add(reduced[slot[e]], change * value[e]);
-  }
-  return price * (price > 0 ? row.high : row.low);
+// Conversions that vectorise, for sizes below 2^51. The second rounds to the nearest.
+#define SHIFTER 6755399441055744.0
+DEVICE double to_double(i64 value) { return as_double(value + as_word(SHIFTER)) - SHIFTER; }
+DEVICE i64 to_whole(double value) { return as_word(value + SHIFTER) - as_word(SHIFTER); }
+// The size of `value`, or `most` if that is less.
+DEVICE double at_most(double value, double most) {
+  return as_double(smaller((i64)(as_word(value) << 1 >> 1), (i64)as_word(most)));
 }
 
-DEVICE i64 set_best_prices(Team& team, Node& s) {
+// Moves the live rows to these prices, and the reduced profits with them. Many rows stay at 0.
+template <class A> DEVICE void set_prices(Team& team, const A& a, Node& s, const i64* prices) {
+  const LiveRows live = s.live;
+  const i64 moved = list_where(team, live.moved, 0, s.live_rows, [&](i64 k) { return prices[k] != live.price[k]; });
   i64 sides = 0;
-  FOR_LANES(k, s.live_rows) {
-    sides += set_price(team, s, s.live[k], s.live[k].best_price);
-    s.price[s.live[k].row] = s.live[k].price;
+  FOR_LANES(place, moved) {
+    const i32 k = live.moved[place], first = live.first[k], last = live.last[k];
+    const bool is_ones = a.row_flags[live.row[k]] & ALL_ONES;
+    const i64 former = live.price[k], price = prices[k], change = former - price;
+    sides += (larger(price, 0LL) - larger(former, 0LL)) * (live.high[k] - live.low[k]) - change * live.low[k];
+    live.price[k] = price;
+    if (is_ones) scatter_ones(team, s.reduced, s.entry_slot, first, last, change);
+    else scatter(team, s.reduced, s.entry_slot, s.entry_value, first, last, change);
   }
   team.sync();
-  return s.fixed_profit + team.sum(sides);
+  s.sides += team.sum(sides);
+}
+
+// Turns the direction towards the rows' excess under the path. Returns its square length, times 2^20,
+// without the prices that stand at a limit. `room` becomes negative if the path breaks a row.
+DEVICE i64 turn_direction(Team& team, const Node& s, double kept, i64& room) {
+  const LiveRows live = s.live;
+  const double fresh = 1.0 - kept;
+  i64 norm = 0, signs = 0;
+  FOR_LANES(k, s.live_rows) live.load[k] = s.load[live.row[k]];
+  INDEPENDENT FOR_LANES(k, s.live_rows) {
+    const i64 over = live.load[k] - live.high[k], under = live.load[k] - live.low[k], price = live.price[k];
+    const i64 excess = (over & -(i64)((price > 0) | ((price == 0) & (over > 0)))) +
+                       (under & -(i64)((price < 0) | ((price == 0) & (under < 0))));
+    const double direction = kept * live.direction[k] + fresh * (to_double(excess) * live.scale[k]);
+    const i64 rises = -(i64)((i64)as_word(direction) > 0);
+    const i64 limit = (live.most_price[k] & rises) | (live.least_price[k] & ~rises);
+    norm += to_whole(at_most(direction * direction * 1048576.0, 0x1p40)) & -(i64)(price != limit);
+    live.direction[k] = direction, signs |= -over | under;
+  }
+  room = signs;
+  return team.sum(norm);
+}
+
+DEVICE void step_prices(Team& team, const Node& s, double step) {
+  const LiveRows live = s.live;
+  INDEPENDENT FOR_LANES(k, s.live_rows) {
+    const double move = step * live.direction[k] * live.scale[k];
+    const i64 size = to_whole(at_most(move, 0x1p50));
+    const i64 sign = -(i64)((i64)as_word(move) < 0), price = live.price[k] + ((size ^ sign) - sign);
+    live.next_price[k] = larger(live.least_price[k], smaller(live.most_price[k], price));
+  }
 }
 
 // Brings the rows' loads and the columns' averages up to the new path. Few columns change.
@@ -42,9 +76,9 @@ template <class A> DEVICE void follow_path(Team& team, const A& a, Node& s, i32 
     const u64 now = ((const u64*)s.path)[word];
     for (u64 changed = now ^ ((u64*)s.former_path)[word]; changed; changed &= changed - 1) {
       const int place = lowest_bit(changed);
-      const i32 j = s.column[8 * word + place / 8], last = a.column_start[j + 1];
+      const i32 j = s.column[8 * word + place / 8];
       const i64 sign = now >> place & 1 ? 1 : -1;
-      for (i32 e = a.column_start[j]; e < last; ++e) team.add(s.load[a.column_row[e]], sign * a.column_value[e]);
+      scatter(team, s.load, a.column_row, a.column_value, a.column_start[j], a.column_start[j + 1], sign);
     }
     ((u64*)s.former_path)[word] = now;
   }
@@ -63,47 +97,26 @@ template <class A> DEVICE void keep_path(Team& team, const A& a, Node& s, i8* po
 
 // Deflected subgradient steps, each aimed some way below the best bound so far, which is returned.
 template <class A> DEVICE i64 descend(Team& team, const A& a, Node& s, i8* point, i64& found) {
-  i64 sides = set_best_prices(team, s), best = -NEVER, stalls = 0;
+  i64 best = -NEVER, stalls = 0;
   double boldness = a.boldness;
   for (i64 turn = 0; turn < a.iterations && boldness >= a.least_boldness; ++turn) {
-    const i64 bound = sides + longest_path(team, a, s);
-    const bool improves = bound < best;
+    set_prices(team, a, s, turn ? s.live.next_price : s.live.best_price);
+    const i64 bound = s.sides + longest_path(team, a, s);
     s.touched += 2 * s.slots + 12 * s.live_rows + s.entries;
     if (bound < a.target) return bound;
-    if (improves) best = bound, stalls = 0, boldness = smaller(boldness * a.growth, a.most_boldness);
-    else if (++stalls == a.patience) stalls = 0, boldness *= a.shrinkage;
+    if (bound < best) {
+      best = bound, stalls = 0, boldness = smaller(boldness * a.growth, a.most_boldness);
+      FOR_LANES(k, s.live_rows) s.live.best_price[k] = s.live.price[k];
+    } else if (++stalls == a.patience) {
+      stalls = 0, boldness *= a.shrinkage;
+    }
     follow_path(team, a, s, larger(4096 / (turn + 1), a.least_share));
-
-    const double kept = turn ? a.deflection : 0.0, fresh = 1.0 - kept;
-    i64 norm = 0;
-    bool is_broken = false;
-    FOR_LANES(k, s.live_rows) {
-      LiveRow& row = s.live[k];
-      const i64 over = s.load[row.row] - row.high, under = s.load[row.row] - row.low;
-      const i64 excess = row.price > 0 ? over : row.price < 0 ? under : larger(over, 0LL) + smaller(under, 0LL);
-      if (improves) row.best_price = row.price;
-      is_broken |= (over > 0) | (under < 0);
-      const double pull = larger(-1024.0, smaller(1024.0, (double)excess * row.scale));
-      const double direction = kept * row.direction + fresh * pull;
-      const bool is_blocked = row.price == (direction > 0 ? row.most_price : row.least_price);
-      row.direction = direction;
-      norm += is_blocked ? 0 : (i64)(direction * direction * 1048576.0);
-    }
-    if (!team.any(is_broken)) keep_path(team, a, s, point, found);
-    if (!(norm = team.sum(norm))) break;
-
+    i64 room;
+    const i64 norm = turn_direction(team, s, turn ? a.deflection : 0.0, room);
+    if (!team.any(room < 0)) keep_path(team, a, s, point, found);
+    if (!norm) break;
     const double reach = boldness * smaller((double)best - (double)a.target + a.margin, a.reach);
-    const double step = reach * (1.0 - a.deflection) * 1048576.0 / (double)norm;
-    sides = 0;
-    team.sync();
-    FOR_LANES(k, s.live_rows) {
-      LiveRow& row = s.live[k];
-      const i64 move = (i64)larger(-1e18, smaller(1e18, step * row.direction * row.scale));
-      const i64 price = row.price + move;
-      sides += set_price(team, s, row, larger(row.least_price, smaller(row.most_price, price)));
-    }
-    team.sync();
-    sides = s.fixed_profit + team.sum(sides);
+    step_prices(team, s, reach * (1.0 - a.deflection) * 1048576.0 / (double)norm);
   }
   team.sync();
   return best;
@@ -167,8 +180,9 @@ TEAM_KERNEL(bound_priced,
     s.touched += 4 * (a.columns + 4 * a.rows) + 16 * s.entries;
     bound = smaller(bound, descend(team, a, s, a.points + i * a.columns, found));
     if (bound < a.target) break;
-    length = set_best_prices(team, s);
-    length += find_losses(team, a, s);
+    set_prices(team, a, s, s.live.best_price);
+    FOR_LANES(k, s.live_rows) s.price[s.live.row[k]] = s.live.best_price[k];
+    length = s.sides + find_losses(team, a, s);
     if (!wish_by_losses(team, a, s, length)) break;
     const i64 fixed = grant_wishes(team, a, s);
     if (!propagate(team, a, s)) break;

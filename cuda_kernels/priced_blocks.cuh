@@ -23,9 +23,7 @@ template <class A> DEVICE Knapsack list_items(Team& team, const A& a, Node& s, i
   while (b.capacity >> b.weight_shift >= a.width) ++b.weight_shift;
   b.capacity >>= b.weight_shift;
   team.sync();
-  const i64 count = b.last - b.first;
-  FOR_ROUNDS(k, count) append(team, s.item, b.items, k < count && s.reduced[b.first + k] > 0, b.first + k);
-  team.sync();
+  b.items = list_where(team, s.item, b.first, b.last, [&](i64 k) { return s.reduced[k] > 0; });
   FOR_LANES(k, b.items) b.profit += s.reduced[s.item[k]], b.weight += s.weight[s.item[k]] >> b.weight_shift;
   b.profit = team.sum(b.profit), b.weight = team.sum(b.weight);
   b.profit_shift = larger(0, (int)(as_word((double)b.profit) >> 52) - 1022 - 28);
@@ -38,11 +36,12 @@ DEVICE i32 rounded_up(i64 profit, int shift) { return (i32)-(-profit >> shift); 
 DEVICE void next_layer(Team& team, const i32* __restrict__ above, i32* __restrict__ below, i32 width,
                        i32 step, i32 gain, i32 outside) {
   step = smaller(step, width);
-  for (i32 c = team.lane(); c < (width & ~7); c += team.size()) {
+  INDEPENDENT for (i32 c = team.lane(); c < (width & ~7); c += team.size()) {
 #ifdef __CUDACC__
     const i32 before = c >= step ? above[c - step] : outside;
 #else
-    const i32 read = (above - step)[c], before = c >= step ? read : outside;
+    // With a comparison GCC splits the loop at `step`, into two that are not aligned.
+    const i32 is_early = (c - step) >> 31, before = ((above - step)[c] & ~is_early) | (outside & is_early);
 #endif
     below[c] = larger(above[c], before + gain);
   }
@@ -52,11 +51,12 @@ DEVICE void next_layer(Team& team, const i32* __restrict__ above, i32* __restric
 // Fills the table by the capacity used, or if `drops` by the weight that is left out.
 DEVICE i32 fill_table(Team& team, Node& s, const Knapsack& b, i64 last_state, bool drops) {
   const i32 width = (last_state + 8) & ~7;
-  FOR_LANES(c, width) s.table[c] = drops && c ? NO_PATH : 0;
+  i32* const table = s.table;
+  for (i32 c = team.lane(); c < width; c += team.size()) table[c] = -(i32)(drops & (c > 0)) & NO_PATH;
   team.sync();
   for (i64 k = 0; k < b.items; ++k) {
     const i64 profit = s.reduced[s.item[k]];
-    next_layer(team, s.table + k * width, s.table + (k + 1) * width, width, s.weight[s.item[k]] >> b.weight_shift,
+    next_layer(team, table + k * width, table + (k + 1) * width, width, s.weight[s.item[k]] >> b.weight_shift,
                rounded_up(drops ? -profit : profit, b.profit_shift), drops ? 0 : NO_PATH);
   }
   s.cells += b.items * (width + 64);
@@ -191,11 +191,11 @@ template <class A> DEVICE i64 find_losses(Team& team, const A& a, Node& s) {
   team.sync();
   // To take one column of an exclusive row is to leave the others, each in a block of its own.
   FOR_LANES(k, s.live_rows) {
-    const LiveRow& row = s.live[k];
-    if (!(a.row_flags[row.row] & EXCLUSIVE)) continue;
+    if (!(a.row_flags[s.live.row[k]] & EXCLUSIVE)) continue;
+    const i32 *first = s.entry_slot + s.live.first[k], *last = s.entry_slot + s.live.last[k];
     i64 all = 0;
-    for (i32 e = row.first; e < row.last; ++e) all += s.loss[0][s.entry_slot[e]];
-    for (i32 e = row.first; e < row.last; ++e) team.raise(s.rivals[s.entry_slot[e]], all - s.loss[0][s.entry_slot[e]]);
+    for (const i32* slot = first; slot < last; ++slot) all += s.loss[0][*slot];
+    for (const i32* slot = first; slot < last; ++slot) team.raise(s.rivals[*slot], all - s.loss[0][*slot]);
   }
   team.sync();
   FOR_LANES(k, s.slots) s.loss[1][k] += s.rivals[k];

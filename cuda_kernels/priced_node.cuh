@@ -14,12 +14,21 @@ struct Activity {
   i64 free[2];   // the sums of the free columns' positive and negative entries
 };
 
-// A priced row that can still be broken. Its sides are what the fixed columns leave.
-struct LiveRow {
-  i64 low, high, least_price, most_price, price, best_price;
-  double scale, direction;
-  i32 row, first, last, all_ones;
+// The priced rows that can still be broken. Their sides are what the fixed columns leave.
+struct LiveRows {
+  i64 *low, *high, *least_price, *most_price, *price, *next_price, *best_price, *load;
+  double *scale, *direction;
+  i32 *row, *first, *last, *moved;
 };
+
+// A live row's entries are followed by idle ones, so that the host's loop has no remainder.
+enum { PADDING = 8 };
+
+#ifdef __CUDACC__
+#define INDEPENDENT
+#else
+#define INDEPENDENT _Pragma("GCC ivdep")  // no round of the loop reads what another writes
+#endif
 
 struct Node {
   // By the form's columns and rows.
@@ -33,9 +42,10 @@ struct Node {
   i64 *reduced, *loss[2], *rivals;
   u8 *path, *former_path;
   // The live rows, their entries, and a knapsack's table.
-  LiveRow* live;
+  LiveRows live;
   i32 *entry_slot, *entry_value, *table;
   i64 slots, live_rows, entries, fixed_profit;
+  i64 sides;           // what the fixed columns and the priced sides add to the bound
   i64 touched, cells;  // counts of work
 };
 
@@ -45,25 +55,68 @@ template <class A> DEVICE Node carve(Team& team, const A& a) {
   s.state = team.take<i8>(n), s.path = team.take<u8>(n), s.former_path = team.take<u8>(n);
   s.wish = team.take<i32>(n), s.slot = team.take<i32>(n), s.column = team.take<i32>(n);
   s.weight = team.take<i32>(n), s.length = team.take<i32>(n), s.average = team.take<i32>(n);
-  s.item = team.take<i32>(n), s.reduced = team.take<i64>(n), s.rivals = team.take<i64>(n);
+  s.item = team.take<i32>(n), s.reduced = team.take<i64>(n + PADDING), s.rivals = team.take<i64>(n);
   s.loss[0] = team.take<i64>(n), s.loss[1] = team.take<i64>(n);
-  s.activity = team.take<Activity>(m), s.live = team.take<LiveRow>(m);
+  LiveRows& live = s.live;
+  live.low = team.take<i64>(m), live.high = team.take<i64>(m), live.load = team.take<i64>(m);
+  live.least_price = team.take<i64>(m), live.most_price = team.take<i64>(m), live.price = team.take<i64>(m);
+  live.next_price = team.take<i64>(m), live.best_price = team.take<i64>(m);
+  live.scale = team.take<double>(m), live.direction = team.take<double>(m), live.moved = team.take<i32>(m);
+  live.row = team.take<i32>(m), live.first = team.take<i32>(m), live.last = team.take<i32>(m);
+  s.activity = team.take<Activity>(m);
   s.price = team.take<i64>(m), s.load = team.take<i64>(m), s.cursor = team.take<i32>(m);
-  s.entry_slot = team.take<i32>(a.row_start[m] + 1), s.entry_value = team.take<i32>(a.row_start[m] + 1);
-  s.table = team.take<i32>(0) + a.width;  // the rest; a row may be read from one width before it
+  s.entry_slot = team.take<i32>(a.row_start[m] + PADDING * m + 1), s.entry_value = team.take<i32>(a.row_start[m] + PADDING * m + 1);
+  s.table = team.take<i32>(0) + a.width;  // the rest; a layer may be read from one width before it
+  s.table += -(u64)s.table % 64 / 4;      // on a cache line
   s.touched = s.cells = 0;
   return s;
 }
 
-// Adds the flagged lanes' values to a list in order. The host writes regardless, to save a branch.
-DEVICE void append(Team& team, i32* list, i64& count, bool flag, i32 value) {
-  i32 total;
-  const i64 at = count + team.before((i32)flag, total);
+// Lists in order each k from `first` to `last` that `holds`, and tells how many there are.
+template <class Test> DEVICE i64 list_where(Team& team, i32* list, i64 first, i64 last, Test holds) {
+  i64 count = 0;
 #ifdef __CUDACC__
-  if (flag)
+  FOR_ROUNDS(k, last - first) {
+    const bool flag = first + k < last && holds(first + k);
+    i32 total;
+    const i64 at = count + team.before((i32)flag, total);
+    if (flag) list[at] = first + k;
+    count += total;
+  }
+#else
+  for (; first < last; first += 64) {
+    u64 flags = 0;
+    for (i64 k = 0, size = smaller(last - first, 64LL); k < size; ++k) flags |= (u64)holds(first + k) << k;
+    for (; flags; flags &= flags - 1) list[count++] = first + lowest_bit(flags);
+  }
 #endif
-    list[at] = value;
-  count += total;
+  team.sync();
+  return count;
+}
+
+// Adds `factor * value[e]` at `place[e]`. A CPU may hold a load back until it knows the addresses of
+// all earlier stores, so several places are read at a time.
+DEVICE void scatter(Team& team, i64* sums, const i32* place, const i32* value, i32 e, i32 last, i64 factor) {
+  for (; e + 4 <= last; e += 4) {
+    const i32 p = place[e], q = place[e + 1], r = place[e + 2], t = place[e + 3];
+    team.add(sums[p], factor * value[e]), team.add(sums[q], factor * value[e + 1]);
+    team.add(sums[r], factor * value[e + 2]), team.add(sums[t], factor * value[e + 3]);
+  }
+  for (; e < last; ++e) team.add(sums[place[e]], factor * value[e]);
+}
+
+// The same for a live row whose values are all 1.
+DEVICE void scatter_ones(Team& team, i64* sums, const i32* place, i32 e, i32 last, i64 factor) {
+#ifdef __CUDACC__
+  for (; e < last; ++e) team.add(sums[place[e]], factor);
+#else
+  for (; e < last; e += PADDING) {
+    i32 at[PADDING];
+    for (int t = 0; t < PADDING; ++t) at[t] = place[e + t];
+    asm volatile("" ::: "memory");  // keeps the loads together
+    for (int t = 0; t < PADDING; ++t) sums[at[t]] += factor;
+  }
+#endif
 }
 
 // Gives a row one more entry. The cursor of a row that is not live is negative.
@@ -86,9 +139,7 @@ template <class A> DEVICE void load_node(Team& team, const A& a, Node& s, i64 pa
     s.wish[j] = 0;
   }
   team.sync();
-  s.slots = 0;
-  FOR_ROUNDS(j, a.columns) append(team, s.column, s.slots, j < a.columns && s.state[j], j);
-  team.sync();
+  s.slots = list_where(team, s.column, 0, a.columns, [&](i64 j) { return s.state[j] != 0; });
   FOR_LANES(k, s.slots) {
     const i32 j = s.column[k], last = a.column_start[j + 1];
     const bool is_free = s.state[j] == FREE;
@@ -149,7 +200,7 @@ template <class A> DEVICE bool propagate(Team& team, const A& a, Node& s) {
 // Lists the free columns and the live rows with their entries. Reduced profits start unpriced.
 template <class A> DEVICE void compact(Team& team, const A& a, Node& s) {
   i64 fixed_profit = 0, entries = 0;
-  s.slots = s.live_rows = 0;
+  s.slots = 0;
   team.sync();
   FOR_ROUNDS(j, a.columns + 1) {
     const i8 state = j < a.columns ? s.state[j] : 0;
@@ -160,27 +211,25 @@ template <class A> DEVICE void compact(Team& team, const A& a, Node& s) {
     if (state == 1) fixed_profit += a.profit[j];
     s.slots += total;
   }
-  FOR_ROUNDS(r, a.rows) {
-    LiveRow row = {};
-    if (r < a.rows) {
-      const Activity now = s.activity[r];
-      row.low = a.row_low[r] - now.fixed, row.high = a.row_high[r] - now.fixed;
-      row.least_price = now.free[1] < row.low ? a.least_price[r] : 0;
-      row.most_price = now.free[0] > row.high ? a.most_price[r] : 0;
-      s.cursor[r] = -(1 << 30), s.load[r] = 0;
-    }
-    const bool is_live = row.least_price < row.most_price;
-    i32 total;
-    const i64 at = s.live_rows + team.before((i32)is_live, total);
-    s.live_rows += total;
-    if (!is_live) continue;
-    row.best_price = larger(row.least_price, smaller(row.most_price, s.price[r]));
-    row.scale = a.row_scale[r], row.row = r, row.all_ones = a.row_flags[r] & ALL_ONES;
-    s.cursor[r] = row.first = a.row_start[r];
-    s.live[at] = row;
+  FOR_LANES(r, a.rows) s.cursor[r] = -(1 << 30), s.load[r] = 0;
+  s.live_rows = list_where(team, s.live.row, 0, a.rows, [&](i64 r) {
+    const Activity now = s.activity[r];
+    return ((now.fixed + now.free[1] < a.row_low[r]) & (a.least_price[r] < 0)) |
+           ((now.fixed + now.free[0] > a.row_high[r]) & (a.most_price[r] > 0));
+  });
+  FOR_LANES(k, s.live_rows) {
+    const LiveRows& live = s.live;
+    const i32 r = live.row[k];
+    const Activity now = s.activity[r];
+    live.low[k] = a.row_low[r] - now.fixed, live.high[k] = a.row_high[r] - now.fixed;
+    live.least_price[k] = (now.free[1] < live.low[k]) * a.least_price[r];
+    live.most_price[k] = (now.free[0] > live.high[k]) * a.most_price[r];
+    live.best_price[k] = larger(live.least_price[k], smaller(live.most_price[k], s.price[r]));
+    live.price[k] = 0, live.direction[k] = 0, live.scale[k] = a.row_scale[r];
+    s.cursor[r] = live.first[k] = a.row_start[r] + PADDING * r;
   }
   team.sync();
-  const i32 spare = a.row_start[a.rows];
+  const i32 spare = a.row_start[a.rows] + PADDING * a.rows;
   FOR_LANES(k, s.slots) {
     const i32 j = s.column[k], first = a.column_start[j], last = a.column_start[j + 1];
     i32 length = 0;
@@ -191,8 +240,12 @@ template <class A> DEVICE void compact(Team& team, const A& a, Node& s) {
   }
   FOR_LANES(k, (s.slots + 7) & ~7) s.path[k] = s.former_path[k] = 0;
   team.sync();
-  FOR_LANES(k, s.live_rows) s.live[k].last = s.cursor[s.live[k].row];
-  s.fixed_profit = team.sum(fixed_profit), s.entries = team.sum(entries);
+  FOR_LANES(k, s.live_rows) {
+    const i32 last = s.live.last[k] = s.cursor[s.live.row[k]];
+    for (i32 t = 0; t < PADDING - 1; ++t) s.entry_slot[last + t] = s.slots + t, s.entry_value[last + t] = 0;
+  }
+  FOR_LANES(t, PADDING - 1) s.reduced[s.slots + t] = 0;
+  s.sides = s.fixed_profit = team.sum(fixed_profit), s.entries = team.sum(entries);
   team.sync();
 }
 

@@ -19,6 +19,10 @@ def bound_priced(teams: int, a: Any) -> None:
         _Search(a, i).run()
 
 
+def _whole(values: Array, most: float) -> Array:
+    return np.rint(np.maximum(np.minimum(values, most), -most)).astype(np.int64)
+
+
 class _Search:
     def __init__(self, a: Any, i: int) -> None:
         self.a, self.i, self.found, self.touched, self.cells = a, i, NEVER, 0, 0
@@ -78,15 +82,15 @@ class _Search:
             over, under = load - node.high, load - node.low
             broken = np.maximum(over, 0) + np.minimum(under, 0)
             excess = np.where(price > 0, over, np.where(price < 0, under, broken))
-            direction = kept * direction + (1.0 - kept) * (excess * scale).clip(-1024.0, 1024.0)
+            direction = kept * direction + (1.0 - kept) * (excess * scale)
             moving = direction[price != np.where(direction > 0, most, least)]
             if not broken.any():
                 self._keep(node, path)
-            if not (norm := int((moving * moving * 1048576.0).astype(np.int64).sum())):
+            if not (norm := int(_whole(moving * moving * 1048576.0, 2.0**40).sum())):
                 break
             reach = boldness * min(float(best) - float(a.target) + a.margin, a.reach)
             step = reach * (1.0 - a.deflection) * 1048576.0 / float(norm)
-            move = (step * direction * scale).clip(-1e18, 1e18).astype(np.int64)
+            move = _whole(step * direction * scale, 2.0**50)
             price = np.minimum(np.maximum(price + move, least), most)
         return best
 

@@ -164,7 +164,7 @@ class Form:
         """What `carve` takes, with room for the longest knapsack's table."""
         (m, n), layout = self.shape, self.layout
         longest = int(np.diff(layout.block_start)[: layout.knapsacks].max(initial=0))
-        return 63 * n + 124 * m + 8 * layout.form.A.nnz + 4 * (longest + 4) * self.width + 256
+        return 63 * n + 204 * m + 8 * layout.form.A.nnz + 4 * (longest + 4) * self.width + 512
 
 
 def _cap_soft_rows(layout: Layout, profit: Array, least: Array, most: Array) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from .brancher import ALWAYS, BOUND, OPEN, STATUS, Nodes, PricedBrancher
 from .form import FREE, Form
 from .points import Completion
 from .thresholds import THRESHOLDS, Descent
+
+_LEAST_LOSS = 0.01  # of a column's worth; smaller losses are noise in the prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +48,16 @@ class Solved:
         form, rows = self.form.within(state)
         return PricedBrancher(form, complete, self.prices[rows], self.rounded_bound, reach)
 
-    @property
+    @cached_property
     def usual_loss(self) -> float:
-        """What it costs to force a column against the paths: the scale of the gaps to come."""
+        """The scale of the gaps to come: what it costs to force one of the likelier columns against
+        the paths, or if that is less, what a column of the paths is worth."""
         losses = self.profit_bound - self.forced[self.state == FREE].min(axis=1)
-        losses = losses[losses > 0]
-        loss = np.quantile(losses, 0.25, method="lower") if len(losses) else 0
-        usual = np.abs(self.form.profit).mean()
-        return math.ldexp(max(float(loss), 1e-2 * usual, 1.0), -self.form.shift)
+        losses, size = losses[losses > 0], np.abs(self.form.profit)
+        loss = np.partition(losses, len(losses) // 4)[len(losses) // 4] if len(losses) else 0
+        taken = self.average * (size > 0)
+        worth = taken @ size / taken.sum() if taken.any() else size.mean()
+        return math.ldexp(max(min(loss, worth), _LEAST_LOSS * worth, 1.0), -self.form.shift)
 
     @property
     def rounded_bound(self) -> float:
