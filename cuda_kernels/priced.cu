@@ -6,7 +6,7 @@
 
 enum { CLOSED, OPEN, LEAF };  // a leaf has no free column but continuous ones
 // The columns of `reports`. DECISION is the more promising child, as 2 * column + value.
-enum { STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, FOUND, TOUCHED, CELLS, REPORT };
+enum { STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, FOUND, BOLDNESS, TOUCHED, CELLS, REPORT };
 enum { ALWAYS = 1 << 15 };  // the average of a column that every path takes
 
 // Conversions that vectorise, for sizes below 2^51. The second rounds to the nearest.
@@ -95,10 +95,10 @@ template <class A> DEVICE void keep_path(Team& team, const A& a, Node& s, i8* po
   FOR_LANES(j, a.columns) point[j] = s.state[j] == FREE ? s.path[s.slot[j]] : s.state[j];
 }
 
-// Deflected subgradient steps, each aimed some way below the best bound so far, which is returned.
+// Deflected subgradient steps, each aimed from its own bound to some way below the best bound so far, which is returned.
 template <class A> DEVICE i64 descend(Team& team, const A& a, Node& s, i8* point, i64& found) {
   i64 best = -NEVER, stalls = 0;
-  double boldness = a.boldness;
+  double& boldness = s.boldness = a.boldness;
   for (i64 turn = 0; turn < a.iterations && boldness >= a.least_boldness; ++turn) {
     set_prices(team, a, s, turn ? s.live.next_price : s.live.best_price);
     const i64 bound = s.sides + longest_path(team, a, s);
@@ -116,7 +116,7 @@ template <class A> DEVICE i64 descend(Team& team, const A& a, Node& s, i8* point
     if (!team.any(room < 0)) keep_path(team, a, s, point, found);
     if (!norm) break;
     const double reach = boldness * smaller((double)best - (double)a.target + a.margin, a.reach);
-    step_prices(team, s, reach * (1.0 - a.deflection) * 1048576.0 / (double)norm);
+    step_prices(team, s, (reach + (double)(bound - best)) * (1.0 - a.deflection) * 1048576.0 / (double)norm);
   }
   team.sync();
   return best;
@@ -173,6 +173,7 @@ TEAM_KERNEL(bound_priced,
     (const i8*, states)(const i64*, prices)(const i64*, parents)(const i64*, decisions)
     (i8*, new_states)(i64*, new_prices)(i8*, points)(i64*, reports)(i64*, marginals)) {
   Node s = carve(team, a);
+  s.boldness = 0;
   i64 status = CLOSED, bound = -NEVER, found = NEVER, length = 0, slot = -1;
   load_node(team, a, s, a.parents[i], a.decisions[i]);
   for (bool is_alive = propagate(team, a, s); is_alive;) {
@@ -204,7 +205,7 @@ TEAM_KERNEL(bound_priced,
   if (!team.is_first()) return;
   i64* report = a.reports + i * REPORT;
   report[STATUS] = status, report[BOUND] = status == CLOSED ? NEVER : bound, report[FOUND] = found;
-  report[TOUCHED] = s.touched, report[CELLS] = s.cells;
+  report[BOLDNESS] = as_word(s.boldness), report[TOUCHED] = s.touched, report[CELLS] = s.cells;
   report[DECISION] = report[FIRST_BOUND] = report[SECOND_BOUND] = NEVER;
   if (status != OPEN) return;
   const bool takes = 2 * s.average[slot] >= ALWAYS;

@@ -47,6 +47,7 @@ struct Node {
   i64 slots, live_rows, entries, fixed_profit;
   i64 sides;           // what the fixed columns and the priced sides add to the bound
   i64 touched, cells;  // counts of work
+  double boldness;     // of the latest step
 };
 
 template <class A> DEVICE Node carve(Team& team, const A& a) {

@@ -27,6 +27,7 @@ class _Search:
     def __init__(self, a: Any, i: int) -> None:
         self.a, self.i, self.found, self.touched, self.cells = a, i, NEVER, 0, 0
         self.state, self.price = a.states[a.parents[i]].copy(), a.prices[a.parents[i]].copy()
+        self.boldness = 0.0
         if (decision := a.decisions[i]) >= 0:
             self.state[decision >> 1] = decision & 1
 
@@ -57,24 +58,25 @@ class _Search:
                 bounds = np.minimum(bound, length - loss[[takes, 1 - takes], slot])
                 branch = [2 * node.columns[slot] + takes, *bounds]
         bound = NEVER if status == _CLOSED else bound
-        a.reports[i] = status, bound, *branch, self.found, self.touched, self.cells
+        boldness = np.float64(self.boldness).view(np.int64)
+        a.reports[i] = status, bound, *branch, self.found, boldness, self.touched, self.cells
 
     def _descend(self, node: Node) -> int:
         a, least, most, scale = self.a, node.least_price, node.most_price, node.scale
         price = self.price[node.rows] = np.clip(self.price[node.rows], least, most)
-        best, stalls, boldness, direction = -NEVER, 0, a.boldness, np.zeros(len(price))
+        best, stalls, direction, self.boldness = -NEVER, 0, np.zeros(len(price)), a.boldness
         for turn in range(a.iterations):
-            if boldness < a.least_boldness:
+            if self.boldness < a.least_boldness:
                 break
             bound, path = longest_path(a, node, node.set_prices(price))
             self.touched += 2 * len(path) + 12 * len(price) + node.live.nnz
             if bound < a.target:
                 return bound
             if bound < best:
-                best, stalls, boldness = bound, 0, min(boldness * a.growth, a.most_boldness)
-                self.price[node.rows] = price
+                best, stalls, self.price[node.rows] = bound, 0, price
+                self.boldness = min(self.boldness * a.growth, a.most_boldness)
             elif (stalls := stalls + 1) == a.patience:
-                stalls, boldness = 0, boldness * a.shrinkage
+                stalls, self.boldness = 0, self.boldness * a.shrinkage
             share = max(4096 // (turn + 1), a.least_share)
             node.average += (path * _ALWAYS - node.average) * share >> 12
 
@@ -88,8 +90,8 @@ class _Search:
                 self._keep(node, path)
             if not (norm := int(_whole(moving * moving * 1048576.0, 2.0**40).sum())):
                 break
-            reach = boldness * min(float(best) - float(a.target) + a.margin, a.reach)
-            step = reach * (1.0 - a.deflection) * 1048576.0 / float(norm)
+            reach = self.boldness * min(float(best) - float(a.target) + a.margin, a.reach)
+            step = (reach + float(bound - best)) * (1.0 - a.deflection) * 1048576.0 / float(norm)
             move = _whole(step * direction * scale, 2.0**50)
             price = np.minimum(np.maximum(price + move, least), most)
         return best

@@ -16,7 +16,8 @@ from .points import Completion
 from .thresholds import THRESHOLDS, Descent
 
 CLOSED, OPEN, LEAF = range(3)
-STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, FOUND, TOUCHED, CELLS, REPORT = range(9)
+STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, FOUND, BOLDNESS, TOUCHED, CELLS = range(9)
+REPORT = 9
 ALWAYS = 1 << 15  # the average of a column that every path takes
 
 _TOUCH_WORK, _CELL_WORK = 0.6, 0.12
@@ -88,11 +89,15 @@ class PricedBrancher(Brancher):
     _on_device = ("backend", "_arguments")
 
     def __init__(
-        self, form: Form, complete: Completion, prices: Array, bound: float, reach: float
-    ) -> None:
+        self, form: Form, complete: Completion, prices: Array, bound: float, reach: float,
+        work: float = 0.0,
+    ) -> None:  # fmt: skip
         """The root starts from `prices`. No step aims further than `reach` below its bound."""
         self.form, self._complete = form, complete
         self._prices, self._bound, self.reach = prices, bound, reach
+        top, work = THRESHOLDS.top, min(THRESHOLDS.top_share * work, THRESHOLDS.launch_work)
+        longer = int(min(max(work / form.iteration_work / top.iterations, 1), 20))
+        self._top = top._replace(iterations=longer * top.iterations, patience=top.patience + 2 * (longer - 1), least_boldness=top.least_boldness / longer)
         self.node_work = 10.0 * (form.layout.form.A.nnz + sum(form.shape)) + 1000
 
     def load(self, backend: Backend) -> PricedBrancher:
@@ -180,7 +185,7 @@ class PricedBrancher(Brancher):
         if not block.size:
             return Outcome(0, work=0.0)
         made = self.evaluate(
-            block, best, THRESHOLDS.top if block.decisions[0] < 0 else THRESHOLDS.node
+            block, best, self._top if block.decisions[0] < 0 else THRESHOLDS.node
         )
         self.node_work += (made.work / block.size - self.node_work) / 4
         reports = made.reports

@@ -84,7 +84,8 @@ class PricedSearch(TreeEngine):
             if (state := root.state_above(cutoff)) is not None:
                 reach = min(root.bound - cutoff, cutoffs.span)
                 raised = _raised(reporter, cutoff)
-                tree = self.new_tree(root.brancher(state, self._complete, reach), raised)
+                expected = THRESHOLDS.tree_growth * cutoffs.work
+                tree = self.new_tree(root.brancher(state, self._complete, reach, expected), raised)
                 yield _SET_UP_WORK + _ENTRY_WORK * form.layout.form.A.nnz / 4
                 for work in self.search(tree, raised):
                     yield work + self._seek()

@@ -70,6 +70,13 @@ class Form:
     def shape(self) -> tuple[int, int]:
         return self.layout.form.A.shape
 
+    @property
+    def iteration_work(self) -> float:
+        """About what one step of the prices costs while every column is free."""
+        (m, n), layout = self.shape, self.layout
+        cells = int(layout.block_start[layout.knapsacks]) * (self.width + 64)
+        return 0.5 * layout.form.A.nnz + 8 * m + n + cells / 100 + 100
+
     def target(self, best: float) -> int:
         """The least sum of profits that a solution better than `best` has."""
         if math.isinf(best):

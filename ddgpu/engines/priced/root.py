@@ -12,7 +12,7 @@ import numpy as np
 from ...backends import Backend
 from ...model.arrays import Array
 from ...search.tree import Outcome
-from .brancher import ALWAYS, BOUND, OPEN, STATUS, Nodes, PricedBrancher
+from .brancher import ALWAYS, BOLDNESS, BOUND, OPEN, STATUS, Nodes, PricedBrancher
 from .form import FREE, Form
 from .points import Completion
 from .thresholds import THRESHOLDS, Descent
@@ -31,6 +31,7 @@ class Solved:
     profit_bound: int
     forced: Array  # [column, value]: the bound on the profits if a free column takes the value
     average: Array  # [column]: of the latest paths
+    boldness: float  # of the latest step
 
     def state_above(self, best: float) -> Array | None:
         """The fixings that every solution better than `best` has; None if there is none."""
@@ -43,10 +44,12 @@ class Solved:
         state[is_barred[:, 0]], state[is_barred[:, 1]] = 1, 0
         return state
 
-    def brancher(self, state: Array, complete: Completion, reach: float) -> PricedBrancher:
-        """For the search of a state's free columns."""
+    def brancher(
+        self, state: Array, complete: Completion, reach: float, work: float = 0.0
+    ) -> PricedBrancher:
+        """For the search of a state's free columns, which is expected to take this much work."""
         form, rows = self.form.within(state)
-        return PricedBrancher(form, complete, self.prices[rows], self.rounded_bound, reach)
+        return PricedBrancher(form, complete, self.prices[rows], self.rounded_bound, reach, work)
 
     @cached_property
     def usual_loss(self) -> float:
@@ -79,7 +82,8 @@ def solve_node(
     profits = int(made.reports[0, BOUND])
     bound = math.ldexp(profits, -form.shift) + form.offset
     average = np.where(state == FREE, marginals[:, 2] / ALWAYS, state)
-    return Solved(form, state, prices, bound, profits, marginals[:, :2], average), outcome
+    boldness = float(made.reports[0, BOLDNESS].view(np.float64))
+    return Solved(form, state, prices, bound, profits, marginals[:, :2], average, boldness), outcome
 
 
 def solve_root(
@@ -91,4 +95,13 @@ def solve_root(
     prices = np.zeros(m, np.int64)
     brancher = PricedBrancher(form, complete, prices, math.inf, reach).load(backend)
     state = np.full(n, FREE, np.int8)
-    yield solve_node(brancher, state, prices, to_beat(), THRESHOLDS.root)
+    descent = THRESHOLDS.root
+    in_time = int(THRESHOLDS.launch_work / form.iteration_work)
+    descent = descent._replace(iterations=max(min(descent.iterations, in_time), descent.patience + 1))
+    for _ in range(THRESHOLDS.root_launches):
+        root, outcome = solve_node(brancher, state, prices, to_beat(), descent)
+        yield root, outcome
+        if root is None or root.boldness < descent.least_boldness:
+            return
+        state, prices = root.state, root.prices
+        descent = descent._replace(boldness=root.boldness)

@@ -11,10 +11,10 @@ from ...search.engine import MILLISECOND
 class Descent(NamedTuple):
     """How a node's prices move. A step aims `boldness` times the gap below the best bound."""
 
-    iterations: int = 25  # more give a better bound, and so fewer but dearer nodes
+    iterations: int = 30  # more give a better bound, and so fewer but dearer nodes
     patience: int = 5  # steps without a better bound before the boldness shrinks
     deflection: float = 0.7  # the share of the old direction; more damps zigzags, and turns later
-    boldness: float = 1.5
+    boldness: float = 0.9
     least_boldness: float = 0.0  # below this the prices count as settled
     most_boldness: float = 4.0
     growth: float = 1.0  # of the boldness, with each better bound
@@ -25,15 +25,18 @@ class Descent(NamedTuple):
 
 _NODE = Descent()
 _TOP = Descent(100, 6, boldness=1.0, least_boldness=0.01, growth=1.05, least_share=200)
-_ROOT = Descent(1500, 10, 0.7, 1.0, 1e-3, 1e3, growth=1.05, shrinkage=0.6, least_share=80)
-_DIVE = Descent(30, boldness=1.0, growth=1.1, again=0.0)
+_ROOT = Descent(200, 8, 0.8, 1.0, 3e-3, 1e3, growth=1.1, shrinkage=0.6, least_share=80)
+_DIVE = Descent(growth=1.1, again=0.0)
 
 
 @dataclass(frozen=True)
 class Thresholds:
     # The bound.
     root: Descent = _ROOT  # starts from nothing, and its marginals serve every tree
+    root_launches: int = 30  # each starts again from the best prices; the last rarely add much
+    launch_work: float = 30 * MILLISECOND  # of one node; limits are heeded between launches
     top: Descent = _TOP  # a tree's first node, whose prices all others start from
+    top_share: float = 0.03  # of a large tree's work, which goes into longer steps at that node
     node: Descent = _NODE
     margin: float = 0.1  # of the root's gap: how far past the cutoff a node's steps aim
     width: int = 1024  # of a knapsack's table; wider is exact for larger capacities, and slower
@@ -41,7 +44,7 @@ class Thresholds:
 
     # The trees.
     step_work: float = 1.5 * MILLISECOND  # more saves Python's time, and finds solutions later
-    first_step: float = 0.1  # of a usual loss: how far below the bound the first cutoff lies
+    first_step: float = 0.2  # of a usual loss: how far below the bound the first cutoff lies
     last_step: float = 0.5  # of a step: an incumbent this near below a cutoff takes its place
     tree_growth: float = 4.0  # of each cutoff's tree over the last; less repeats more work
     small_tree: float = 2 * MILLISECOND  # the growth of smaller trees says nothing
