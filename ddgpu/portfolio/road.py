@@ -11,7 +11,7 @@ from ..model import Model, Status
 from ..presolve.simplification import simplify
 from ..search.engine import Engine, Fit, Plan, Resources, Role, Steps
 from ..search.run import Run
-from ..structure import analyse
+from ..structure import Structure, analyse
 from .offers import THRESHOLDS as OFFERS
 from .offers import can_set_up, is_large, offers
 from .parts import Parts
@@ -26,6 +26,7 @@ class Road(Engine):
         super().__init__(run, resources)
         self._method = method
         self._portfolios: list[Portfolio] = []
+        self._structures: list[Structure] = []  # the latest first
         self._parts: Parts | None = None
 
     def steps(self) -> Steps:
@@ -80,6 +81,7 @@ class Road(Engine):
 
     def _of_model(self, run: Run, general: Run) -> Portfolio:
         structure, tactics = analyse(run.model), self.resources.tactics
+        self._structures.insert(0, structure)
         given = offers(structure, run, tactics, general if self._method == "auto" else None)
         return Portfolio(run, self.resources, given)
 
@@ -125,8 +127,11 @@ class Road(Engine):
         entry = max(entries, key=lambda entry: entry.spent)
         assert entry.engine
         if entry.plan.role == Role.GENERAL:
-            is_suited = self.best_plan[1] > Fit.WEAK
-            why = "diagrams did not finish first" if is_suited else "no diagram engine suits it"
+            why = "diagrams did not finish first"
+            if self.best_plan[1] <= Fit.WEAK:
+                why = next(
+                    filter(None, map(_refusal, self._structures)), "no diagram engine suits it"
+                )
             return entry.plan.name, self.backend.name, why
         return "dd", entry.engine.backend.name, entry.plan.reason
 
@@ -144,3 +149,7 @@ class Road(Engine):
     def close(self) -> None:
         for portfolio in self._portfolios:
             portfolio.close()
+
+
+def _refusal(structure: Structure) -> str:
+    return "" if structure.graph or is_large(structure) else structure.refusal

@@ -86,6 +86,7 @@ def test_auto_hands_unbounded_variables_to_a_general_solver_and_dd_names_them():
     )  # fmt: skip
     result = ddgpu.solve(model)
     assert result.method != "dd" and result.objective == pytest.approx(milp_optimum(model))
+    assert result.reason.endswith("b is continuous")
     with pytest.raises(ddgpu.UnsupportedError, match=r"\bb (is continuous|has no finite bounds)"):
         ddgpu.solve(model, method="dd")
 
