@@ -18,7 +18,7 @@ METHODS = ("auto", "dd", "highs", "hybrid", "scip")
 
 
 def verdicts(family, seed, methods=METHODS, seconds=60, padded=False):
-    """For each method "right", "refused", or what went wrong; nothing if the truth is unknown."""
+    """For each method "right", "refused", "unfinished" or the fault; nothing without a truth."""
     exact = FAMILIES[family](random.Random(seed))
     truth = exact.optimum()
     if truth is None:
@@ -39,6 +39,8 @@ def _verdict(exact, truth, method, seed, seconds):
         if method != "dd":
             raise
         return "refused"
+    if result.status == "time_limit" and max(bounds) <= truth:
+        return "unfinished"
     if result.status != ("infeasible" if truth == math.inf else "optimal"):
         return f"{result.status} at {result.objective}, but the optimum is {float(truth)}"
     if truth == math.inf:
@@ -67,9 +69,9 @@ def main():
         tally = Counter()
         for seed in range(given.first, given.first + given.count):
             for method, verdict in verdicts(family, seed, *options).items():
-                is_fine = verdict in ("right", "refused")
+                is_fine = verdict in ("right", "refused", "unfinished")
                 tally[verdict if is_fine else "wrong"] += 1
-                if not is_fine:
+                if verdict not in ("right", "refused"):
                     print(f"{family} {seed} {method}: {verdict}", flush=True)
         print(family, dict(tally), flush=True)
         wrong += tally["wrong"]

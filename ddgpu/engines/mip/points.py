@@ -12,8 +12,8 @@ from .conditioning import Conditioned
 from .task import Answer
 from .trust import STRICT
 
-_DECIMALS = 6
-_NOISE = 1e-9, 2.0**-46  # of an LP's solution: in all, and as a share of a value
+_NOISE = {6: 2.0**-46, 2: 2.0**-40}  # by decimals: the share of a value that rounding may take
+_LEAST_NOISE = 1e-9
 _NEARLY = 1e-9  # the share that stands in for POLISHED where an LP does no better
 
 
@@ -30,8 +30,11 @@ def holds(model: Model, x: Array, share: float = tolerances.POLISHED) -> bool:
 def tidied(model: Model, x: Array, share: float = tolerances.POLISHED) -> Array | None:
     """The point if it holds, and if possible without its noise, which a huge cost would magnify."""
     if not model.integer.all():
-        short = np.round(x, _DECIMALS).clip(model.lower, model.upper)
-        short = np.where(np.abs(x - short) <= _NOISE[0] + _NOISE[1] * np.abs(x), short, x) + 0.0
+        short = x
+        for decimals, noise in _NOISE.items():
+            near = np.round(x, decimals).clip(model.lower, model.upper)
+            is_noise = np.abs(x - near) <= _LEAST_NOISE + noise * np.abs(x)
+            short = np.where(is_noise, near, short) + 0.0
         if (short != x).any() and holds(model, short, share):
             return short
     return x if holds(model, x, share) else None
