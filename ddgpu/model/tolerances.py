@@ -97,8 +97,14 @@ def violated_rows(
     """
     activity = A @ x
     is_suspect = (activity < lower) | (activity > upper)
-    if not weight * float(np.abs(x).max(initial=0)) < _LIGHT:
-        is_suspect |= abs(A) @ np.abs(x) >= _LIGHT
+    heaviest = weight * float(max(x.max(initial=0), -x.min(initial=0)))
+    if not heaviest < _LIGHT:
+        with np.errstate(invalid="ignore"):
+            error = (np.diff(A.indptr) + 1) * ROUNDING * heaviest  # the most that a sum can lose
+            is_near = ~((activity - error > lower) & (activity + error < upper))
+        near = np.flatnonzero(is_near & ~is_suspect)
+        if len(near):
+            is_suspect[near] = abs(A[near]) @ np.abs(x) >= _LIGHT
     suspect = is_suspect.nonzero()[0]
     if len(suspect) == 0:
         return suspect
