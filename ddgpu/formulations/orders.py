@@ -16,6 +16,8 @@ NAMES = ("given", "min-degree", "cuthill-mckee", "dynamic")
 _LONG = 4  # a row this many times the median length, and over this share of the variables, is dense
 _TIGHT = 1.5  # where rows span at most this many layers per entry, no order is much better
 _PROBES, _AVERAGINGS = 16, 6  # more tell far rows from near ones more surely, at more cost
+_FOLDED = 0.95  # far rows are left out of the ordering if that shortens the spans to this share
+_SMOOTHED_ROWS = 500  # open on average; with more, smoothing makes no band of it
 _FAR = 3  # times the usual variance; a near row that is taken for a far one does little harm
 
 
@@ -68,22 +70,23 @@ def spread(A: sparse.csr_array, order: Array) -> float:
 
 def _ends(A: sparse.csr_array, position: Array) -> tuple[Array, Array]:
     at = position[A.indices]
-    return reduce_segments(np.minimum, at, A.indptr, 0), reduce_segments(
-        np.maximum, at, A.indptr, 0
-    )
+    if A.nnz == 2 * A.shape[0] and (np.diff(A.indptr) == 2).all():  # `reduceat` is slow on pairs
+        return np.minimum(at[::2], at[1::2]), np.maximum(at[::2], at[1::2])
+    first, last = (reduce_segments(f, at, A.indptr, 0) for f in (np.minimum, np.maximum))
+    return first, last
 
 
 def cuthill_mckee(A: sparse.csr_array) -> Array:
-    """Breadth first from a far end of each component, then smoothed.
+    return _smoothed(A, *_breadth_first(A))
 
-    Breadth first leaves each level in no useful order. So each variable is then moved, again and
-    again, to the middle of its rows, and the order of least spread is kept.
-    """
+
+def _breadth_first(A: sparse.csr_array) -> tuple[Array, Array]:
+    """An order from a far end of each component, and each variable's component."""
     from scipy.sparse import csgraph
 
     pattern, n = _pattern(A), A.shape[1]
     if A.nnz == 0:
-        return np.arange(n)
+        return np.arange(n), np.arange(n)
     columns = sparse.csr_array(pattern.T)
     graph = sparse.block_array([[None, columns], [pattern, None]], format="csr", dtype=np.float64)
     component = csgraph.connected_components(graph, directed=False)[1][:n]
@@ -93,20 +96,30 @@ def cuthill_mckee(A: sparse.csr_array) -> Array:
         far_first = np.lexsort((degree, -level, component))
         ends = far_first[np.diff(component[far_first], prepend=-1) > 0]
         level = csgraph.dijkstra(graph, indices=ends, unweighted=True, min_only=True)[:n]
-    best = order = np.lexsort((level, component))
-    improved, least, lengths = 0, spread(A, best), np.maximum(np.diff(A.indptr), 1)
-    first, last = _ends(pattern, np.argsort(order))
-    is_band = (last - first).sum() < 500 * n  # else too many rows stay open for smoothing to matter
-    for turn in range(min(48, 2 + 20_000_000 // A.nnz) if is_band else 0):
-        position = np.argsort(order).astype(np.float64)
+    return np.lexsort((level, component)), component
+
+
+def _smoothed(A: sparse.csr_array, order: Array, component: Array) -> Array:
+    """Breadth first leaves each level in no useful order. So each variable is moved, again and
+    again, to the middle of its rows, and the order of least spread is kept."""
+    pattern, position = _pattern(A).astype(np.float64), np.argsort(order).astype(np.float64)
+    first, last = _ends(pattern, position)
+    if A.nnz == 0 or (last - first).sum() >= _SMOOTHED_ROWS * len(order):
+        return order
+    columns, lengths = sparse.csr_array(pattern.T), np.maximum(np.diff(A.indptr), 1)
+    degree = np.maximum(np.diff(columns.indptr), 1)
+    best, improved, least = order, 0, ((last - first) ** 2).sum()
+    for turn in range(min(48, 2 + 20_000_000 // A.nnz)):
         if turn < 8:
-            middle = columns @ (pattern @ position / lengths) / np.maximum(degree, 1)
+            middle = columns @ (pattern @ position / lengths) / degree
         else:
-            first, last = _ends(pattern, position)
-            middle = _ends(columns, last)[0] + _ends(columns, first)[1]
-            middle += (columns @ (first + last)) / np.maximum(degree, 1) + 2 * position
+            middle = reduce_segments(np.minimum, last[columns.indices], columns.indptr, 0)
+            middle = middle + reduce_segments(np.maximum, first[columns.indices], columns.indptr, 0)
+            middle += (columns @ (first + last)) / degree + 2 * position
         order = np.lexsort((middle, component))
-        if (now := spread(A, order)) < least:
+        position[order] = np.arange(len(order))
+        first, last = _ends(pattern, position)
+        if (now := ((last - first) ** 2).sum()) < least:
             best, least, improved = order, now, turn
         elif turn > max(improved, 8) + 3:
             break
@@ -142,15 +155,15 @@ def far_rows(A: sparse.csr_array) -> Array:
     Random numbers on the variables are averaged along the rows a few times. Near variables then
     hold nearly the same numbers, so the variance within a row tells how far it reaches.
     """
-    pattern = _pattern(A).astype(np.float64)
+    pattern = _pattern(A).astype(np.float32)
     lengths, degree = (np.maximum(pattern.sum(axis=axis), 1)[:, None] for axis in (1, 0))
-    numbers = np.random.default_rng(0).random((A.shape[1], _PROBES)) - 0.5
+    numbers = np.random.default_rng(0).random((A.shape[1], _PROBES), np.float32) - 0.5
     columns = pattern.T
     for _ in range(_AVERAGINGS):
         numbers = columns @ (pattern @ numbers / lengths) / degree
     mean = pattern @ numbers / lengths
-    variance = pattern @ (numbers**2).sum(axis=1) / lengths[:, 0] - (mean**2).sum(axis=1)
-    return variance > _FAR * np.quantile(variance, 0.75) + 1e-12
+    variance = pattern @ (numbers**2).sum(axis=1) / lengths[:, 0] - np.einsum("ij,ij->i", mean, mean)
+    return variance > _FAR * np.quantile(variance, 0.75) + 1e-6
 
 
 def band_order(A: sparse.csr_array) -> Array:
@@ -165,9 +178,11 @@ def band_order(A: sparse.csr_array) -> Array:
     is_local = lengths <= max(_LONG * np.median(lengths), len(given) / _LONG)
     if np.quantile(row_spans(A, given) / np.maximum(lengths, 1), 0.9) > _TIGHT:
         short = A if is_local.all() else A[np.flatnonzero(is_local)]
-        orders.append(narrow_order(short))
-        if (is_far := far_rows(short)).any():
-            orders.append(narrow_order(short[np.flatnonzero(~is_far)]))
+        is_far = far_rows(short)
+        choices = [short, short[np.flatnonzero(~is_far)]] if is_far.any() else [short]
+        if starts := [(rows, *_breadth_first(rows)) for rows in choices if not is_compact(rows, 2)]:
+            rough = [row_spans(short, start[1]).sum() for start in starts]
+            orders.append(_smoothed(*starts[-1 if rough[-1] < _FOLDED * rough[0] else 0]))
     order = min(orders, key=lambda order: row_spans(A, order)[is_local].sum())
     is_held = np.zeros(len(given), bool)
     is_held[A.indices[np.repeat(~side_rows(A, order), lengths)]] = True

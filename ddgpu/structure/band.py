@@ -54,6 +54,10 @@ class Band:
             return _bits(self.slots)
         return _bits(Slots(self.program.with_rows(np.flatnonzero(~self.is_side)), self.order))
 
+    @property
+    def side_bits(self) -> int:
+        return _bits(self.slots) - self.own_bits
+
     @cached_property
     def is_thin(self) -> bool:
         """Whether it is a band, perhaps with a few side rows."""
@@ -62,7 +66,7 @@ class Band:
             return False
         if 2 * self.open_rows >= len(self.program.rhs):
             return False
-        return self.own_bits <= _THIN_BITS and _bits(self.slots) <= self.own_bits + _SIDE_BITS
+        return self.own_bits <= _THIN_BITS and self.side_bits <= _SIDE_BITS
 
     @cached_property
     def _knapsack_lengths(self) -> Array:
@@ -102,4 +106,4 @@ def _is_multiple_choice(program: Program) -> bool:
         return False
     others, n = program.with_rows(choices.other_rows), len(program.weights)
     lengths = np.diff(others.A.indptr)[row_kinds(others) == Kind.INTEGER]
-    return bool(2 * lengths.sum() > others.A.nnz and 2 * lengths.max() >= n)
+    return bool(2 * lengths.sum() > max(others.A.nnz, n - 1))

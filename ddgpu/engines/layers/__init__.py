@@ -12,7 +12,7 @@ from ...structure import Structure
 from . import thresholds
 from .engine import RowLayers
 from .programs import ProgramLayers
-from .suitability import judge, suits_table
+from .suitability import first_cells, judge
 from .table_search import TableSearch
 
 
@@ -20,13 +20,14 @@ def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
     fit, reason, obstacles = judge(structure)
     start = partial(RowLayers, structure) if fit > Fit.NONE else None
     sparse = Plan("layers", fit, reason, start, obstacles=obstacles)
-    if fit == Fit.NONE or not suits_table(structure):
+    limits = thresholds.THRESHOLDS
+    if fit == Fit.NONE or (cells := first_cells(structure)) > limits.table_cells:
         return [sparse]
-    table = partial(TableSearch, structure)
-    return [
-        Plan("layers", Fit.STRONG, "exact layers as a table, by the sums of a few rows", table),
-        replace(sparse, delay=thresholds.THRESHOLDS.table_delay * MILLISECOND),
-    ]
+    reason = "exact layers as a table, by the sums of a few rows"
+    table = Plan("layers", Fit.STRONG, reason, partial(TableSearch, structure))
+    is_second = cells > limits.quick_cells and fit == Fit.STRONG
+    first, second = (sparse, table) if is_second else (table, sparse)
+    return [first, replace(second, delay=limits.head_start * MILLISECOND)]
 
 
 def program_plans(program: DynamicProgram) -> list[Plan]:

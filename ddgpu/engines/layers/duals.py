@@ -16,7 +16,8 @@ from ...search.engine import MILLISECOND, Engine
 
 _LP_WORK, _LP_ENTRY_WORK = 2.5 * MILLISECOND, 400.0  # of a call, and per entry and root of the rows
 _LP_SECONDS = 0.6  # nothing can interrupt an LP
-_ONE_ROW_WORK = 150.0  # per variable
+_ONE_ROW_WORK = 100.0  # per variable
+_TANGENTS = 30  # after so many, two rows go to the general solver
 
 
 def counted_lp(
@@ -26,10 +27,47 @@ def counted_lp(
     if len(rhs) == 1 and np.isfinite(box).all():
         engine.spent += _ONE_ROW_WORK * len(c)
         return solve_one_row(c, A.toarray()[0], rhs[0], *box)
+    if len(rhs) == 2 and np.isfinite(box).all() and (lp := _two_rows(engine, c, A, rhs, box)):
+        return lp
     work = _LP_WORK + _LP_ENTRY_WORK * A.nnz * math.sqrt(len(rhs))
     engine.spent += min(work, 1000 * MILLISECOND * _LP_SECONDS)
     seconds = min(engine.run.seconds_left / 2, _LP_SECONDS)
     return solve_lp(c, A, np.full(len(rhs), -math.inf), rhs, *box, seconds)
+
+
+def _two_rows(
+    engine: Engine, c: Array, A: sparse.csr_array, rhs: Array, box: tuple[Array, Array]
+) -> LpSolution | None:
+    """Price the second row where two tangents of the bound meet, until no better one is found."""
+    first, second = A.toarray()
+    points: dict[bool, Array] = {}  # the latest that meets the second row, and that breaks it
+    price = 0.0
+    for _ in range(_TANGENTS):
+        engine.spent += _ONE_ROW_WORK * len(c)
+        lp = solve_one_row(c - price * second, first, rhs[0], *box)
+        if lp.x is None:
+            return None
+        holds, duals = bool(second @ lp.x <= rhs[1]), np.append(lp.duals, price)
+        if holds and not price:
+            return lp._replace(duals=duals)
+        if len(points) == 2:
+            met, broken = points[True], points[False]
+            x = met + (broken - met) * (rhs[1] - second @ met) / (second @ (broken - met))
+            if lp.value + price * rhs[1] <= c @ x + 1e-12 * (np.abs(c) @ np.abs(x)):
+                return LpSolution(float(c @ x), x, duals)
+        points[holds] = lp.x
+        if len(points) == 2:
+            step = points[False] - points[True]
+            price = max(float(c @ step / (second @ step)), 0.0)
+        else:
+            price = 8 * price or (np.abs(c).max() or 1.0) / (np.abs(second).max() or 1.0)
+    return None
+
+
+def by_certainty(certainty: Array) -> Array:
+    """The least certain first. Ties are shuffled, or all of the first might lean one way."""
+    shuffled = np.random.default_rng(0).permutation(len(certainty))
+    return shuffled[np.argsort(certainty[shuffled], kind="stable")]
 
 
 def relaxation(engine: Engine, program: Program) -> LpSolution:

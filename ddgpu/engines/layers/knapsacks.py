@@ -24,7 +24,7 @@ from . import thresholds
 from .base import RowEngine
 from .brancher import Layers
 from .budgets import BackOff
-from .duals import Dual, is_refuted, relaxation, with_counts
+from .duals import Dual, by_certainty, is_refuted, relaxation, with_counts
 from .forms import free_penalties
 from .pricing import Pool
 
@@ -110,7 +110,7 @@ class KnapsackSearch:
             low, high = domains
             if 1.5 * (near + far) < (free := np.count_nonzero(low < high)):
                 ranks = np.append(np.arange(near), np.geomspace(near, free - 1, far).astype(int))
-                ranked = np.argsort(np.where(low < high, case.certainty, math.inf), kind="stable")
+                ranked = by_certainty(np.where(low < high, case.certainty, math.inf))
                 outside = np.delete(ranked, ranks)
                 low[outside] = high[outside] = np.clip(np.rint(case.x), low, high)[outside]
                 yield from self._engine.beam(*self._layers(case, low, high), width)
@@ -122,7 +122,7 @@ class KnapsackSearch:
         reporter, rest = self._reporter.on_free(numbered.within(low, high))
         pool, certainty = [prices[rest.origin] for prices in case.pool], case.certainty[low < high]
         prices = _spread(rest, pool, certainty)
-        order = np.argsort(-certainty, kind="stable")
+        order = by_certainty(certainty)[::-1]
         if groups := Choices.of(rest):
             prices = np.array([groups.repriced(vector, 1) for vector in prices])
             order = groups.together(certainty)

@@ -63,7 +63,7 @@ class RowTables:
 
 
 class _RowStages(Stages):
-    runs_on_host = True
+    runs_on_host, call_work = True, 180e3
 
     def __init__(self, backend: Backend, tables: RowTables) -> None:
         self.backend, self._tables, self._limits = backend, tables, thresholds.THRESHOLDS

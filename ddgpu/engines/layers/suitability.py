@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...search.engine import Fit
 from ...structure import Structure
-from ...structure.band import FEW_ROWS
+from ...structure.band import FEW_ROWS, Band
 from . import thresholds
 from .engine import box_bits
 from .table import ROUND
@@ -31,33 +32,44 @@ def judge(structure: Structure) -> tuple[Fit, str, Sequence[int]]:
         return fit, "exact layers on a few variables", ()
     band = structure.band
     if band.is_knapsack:
-        is_strong = band.is_dense and len(band.program.rhs) <= limits.strong_rows
-        return Fit.STRONG if is_strong else Fit.FAIR, "exact layers on a few knapsack rows", ()
+        return _knapsack_fit(band), "exact layers on a few knapsack rows", ()
     open_rows = f"about {band.open_rows:,.0f} rows are open at once"
     if band.is_thin:
         side = np.count_nonzero(band.is_side)
         reason = f"exact layers on a band{f' with {side:,} side rows' * bool(side)}: {open_rows}"
-        return Fit.STRONG if band.own_bits <= limits.strong_bits else Fit.FAIR, reason, ()
+        is_strong = max(band.own_bits, band.side_bits) <= limits.strong_bits
+        return Fit.STRONG if is_strong else Fit.FAIR, reason, ()
     fit = Fit.FAIR if len(band.program.rhs) <= FEW_ROWS else Fit.WEAK
     is_spoilt = band.is_side.any() and band.own_bits <= limits.strong_bits
     obstacles = np.unique(band.program.origin[band.is_side]).tolist() if is_spoilt else ()
     return fit, f"no band: {open_rows}", obstacles
 
 
-def suits_table(structure: Structure) -> bool:
-    """Whether a few long rows have small sums, or at least those of one round of items do."""
+def _knapsack_fit(band: Band) -> Fit:
+    """Prices bound equalities badly, and so they do groups that many short rows join."""
+    program = band.program
+    is_long = 2 * np.diff(program.A.indptr) >= len(program.weights)
+    if not is_long.any():
+        return Fit.FAIR if len(program.rhs) <= FEW_ROWS else Fit.WEAK
+    is_two_sided = len(np.unique(program.origin[is_long])) <= np.count_nonzero(is_long) / 2
+    is_few = len(program.rhs) <= thresholds.THRESHOLDS.strong_rows
+    return Fit.STRONG if band.is_dense and is_few and not is_two_sided else Fit.FAIR
+
+
+def first_cells(structure: Structure) -> float:
+    """About how large a table is after one round of items; inf if there is to be none."""
     limits = thresholds.THRESHOLDS
     if structure.graph or not 0 < len(structure.program.rhs) <= 2 * limits.table_rows:
-        return False
+        return math.inf
     if box_bits(structure.program) <= limits.tiny_bits:
-        return False
+        return math.inf
     program = structure.band.program
     if not np.diff(program.A.indptr).all():
-        return False
+        return math.inf
     sums = Sums.of(program)
     ends = sums.rows * (program.domains.low + program.domains.high - 2 * sums.start)
     rises, falls = np.maximum(ends, 0).sum(axis=1), np.minimum(ends, 0).sum(axis=1)
     reach = np.minimum(sums.box.high - falls, rises - sums.box.low)
     in_round = ROUND * np.abs(ends).mean(axis=1)
     cells = np.prod(np.clip(reach, 0, np.minimum(rises - falls, in_round)) + 1)
-    return len(sums.rows) <= limits.table_rows and bool(cells <= limits.table_cells)
+    return float(cells) if len(sums.rows) <= limits.table_rows else math.inf

@@ -16,6 +16,7 @@ from functools import partial
 import numpy as np
 
 from ...backends import Backend
+from ...bounds.linear import LpSolution
 from ...formulations.program import Program
 from ...model.arrays import Array
 from ...search.engine import MILLISECOND, Engine, Resources, Steps
@@ -24,13 +25,15 @@ from ...search.run import Run
 from ...structure import Structure
 from . import thresholds
 from .budgets import Memory
-from .duals import Dual, is_refuted, relaxation, with_counts
+from .duals import Dual, by_certainty, is_refuted, relaxation, with_counts
 from .forms import digits
 from .table import ROUND, WHOLE_LIMIT, Box, Table
 
 _CELL_WORK = 0.025  # for each item and each byte of a cell
 _LINE_WORK, _ITEM_WORK, _ROUND_WORK = 25.0, 8e3, 0.5 * MILLISECOND
 _SETUP_WORK = 400.0  # per item
+_TIE = 1e-9  # a reduced gain below this share of the gain is rounding
+_COUNT_WAIT = 8  # times the set-up: a longer search is worth an LP with a row on how many items fit
 _TRACE_WAIT = 20e3  # per item so far, between two solutions: some twenty times what tracing costs
 _CELLS_PER_NODE = 128  # so many take about as long as a node of a sparse layer, and count as one
 _EXTRA_ITEMS = 12  # making and trimming a round's table costs as much as so many items
@@ -90,19 +93,21 @@ class TableSearch(Engine):
         if not sums.box.cells or (lp.value == -math.inf and is_refuted(self, program)):
             self.run.close()
         elif lp.x is not None:
-            items, counted = _Items(program, sums, lp.duals), with_counts(program, lp.x)
-            reporter.prove(bound := Dual(program, lp.duals).bound)
+            items, counted = _Items(program, sums, lp), with_counts(program, lp.x)
+            reporter.prove(Dual(program, lp.duals).bound)
             yield items.work
-            if counted is not program and len(items.gains) >= self._limits.counted_items:
-                reporter.prove(bound := Dual(counted, relaxation(self, counted).duals).bound)
-            offset = math.fsum(program.weights * sums.start)
+            inner = reporter.part(items.lift, math.fsum(program.weights * sums.start))
             with suppress(MemoryError):
-                yield from self._search(reporter.part(items.lift, offset), items, bound - offset)
+                for work in self._search(inner, items):
+                    if counted is not program and self.spent > _COUNT_WAIT * items.work:
+                        reporter.prove(Dual(counted, relaxation(self, counted).duals).bound)
+                        counted = program
+                    yield work
                 self.report_bound()
                 self.run.close()
             self.report_bound()
 
-    def _search(self, reporter: Reporter, items: _Items, root_bound: float) -> Steps:
+    def _search(self, reporter: Reporter, items: _Items) -> Steps:
         scale, best, traced = self._structure.scale, -math.inf, -math.inf
         is_whole = scale.whole and np.abs(items.gains).sum() < WHOLE_LIMIT
         table = Table(self.backend, len(items.box.low), is_whole)
@@ -119,7 +124,7 @@ class TableSearch(Engine):
                 traced = self.spent
                 self.report_bound()
             cutoff = float(scale.cutoff(best))
-            if first >= (needed := items.needed(cutoff)) or root_bound <= cutoff:
+            if first >= (needed := items.needed(cutoff)):
                 return
             bound = table.trim(items.prices, items.constants[turn], cutoff)
             if bound <= cutoff or not (box := items.next_box(turn, table.box)).cells:
@@ -146,17 +151,20 @@ class TableSearch(Engine):
 class _Items:
     """The items in their order, and for each round what those from there on can do."""
 
-    def __init__(self, program: Program, sums: Sums, duals: Array) -> None:
+    def __init__(self, program: Program, sums: Sums, lp: LpSolution) -> None:
         self._start, self.box, low = sums.start, sums.box, program.domains.low
         column, unit, _ = digits(program.domains.sizes - 1, 2)
         unit = np.where(sums.start == low, 1, -1)[column] * unit
         moves, gains = (sums.rows[:, column] * unit).T, program.weights[column] * unit
-        price = duals @ sums.factor
+        price = lp.duals @ sums.factor
         reduced = gains - moves @ price
-        order = np.argsort(np.abs(reduced), kind="stable")
-        self._column, self._unit, reduced = column[order], unit[order], reduced[order]
+        is_tied = np.abs(reduced) <= _TIE * np.abs(gains)
+        is_far = (2 * np.abs(lp.x - sums.start) >= program.domains.sizes)[column]
+        is_chosen, certainty = np.where(is_tied, is_far, reduced > 0), np.abs(reduced) * ~is_tied
+        order = by_certainty(certainty)
+        self._column, self._unit = column[order], unit[order]
         self.moves, self.gains = np.ascontiguousarray(moves[order]), gains[order]
-        self.is_chosen, self._certainty = reduced > 0, np.abs(reduced)
+        self.is_chosen, self._certainty = is_chosen[order], certainty[order]
         self._starts = np.arange(0, len(order), ROUND)
 
         self._least, self._most = (self._later(f(self.moves, 0)) for f in (np.minimum, np.maximum))

@@ -61,8 +61,8 @@ class Thresholds:
     # Tables
     table_rows: int = 6  # at most; each is a dimension
     table_cells: int = 2**22  # with more, both in all and at the start, sparse layers do better
-    counted_items: int = 2000  # with more, an LP with a row on how many items fit is worth its time
-    table_delay: float = 60  # milliseconds that a table gets before sparse layers start too
+    quick_cells: int = 2**19  # a table that starts with more goes second, after the sparse layers
+    head_start: float = 25  # milliseconds that the first of the two gets
 
 
 THRESHOLDS = Thresholds()

@@ -1,14 +1,18 @@
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
-from ddgpu.engines.layers.duals import Dual
+from ddgpu.engines.layers.duals import Dual, relaxation
+from ddgpu.engines.layers.engine import RowLayers
+from ddgpu.search.engine import Resources
+from ddgpu.search.run import Run
 from ddgpu.formulations.choices import Choices
 from ddgpu.formulations.program import whole_program
 from ddgpu.model import GraphModel, Model
 from ddgpu.structure import analyse
 from tests.support import milp_optimum, seeded
 
-from .support import after_nodes, all_plans_agree
+from .support import after_nodes, all_plans_agree, few_rows
 
 
 def test_a_shuffled_band_goes_by_layers(backend):
@@ -96,3 +100,14 @@ def test_rows_that_only_fail_together_are_refuted_without_a_search(backend, shar
     model = Model.from_arrays(np.zeros(60), A, None, upper.round(), 0, 1, maximize=True)
     assert (run := after_nodes(model, backend, np.inf)).is_closed
     assert (run.x is not None, run.nodes > 0) == (is_feasible, is_feasible)
+
+
+@seeded(20)
+def test_the_prices_of_two_rows_give_the_value_of_their_lp(seed):
+    program = whole_program(model := few_rows(np.random.default_rng(seed), 30, 2))[0]
+    program = program.with_rows(np.arange(len(program.rhs))[:2])
+    box = program.domains.low, program.domains.high
+    expected = linprog(-program.weights, program.A, program.rhs, bounds=np.column_stack(box))
+    lp = relaxation(RowLayers(analyse(model), Run(model), Resources()), program)
+    assert lp.value == pytest.approx(-expected.fun if expected.success else -np.inf)
+    assert lp.x is None or Dual(program, lp.duals).bound == pytest.approx(lp.value)

@@ -15,7 +15,7 @@ from .support import NOTHING_IS_SMALL, all_plans_agree, few_rows, limited, optim
 
 
 def by_table(model, backend, expected):
-    with limited(device_cells=0, counted_items=40):
+    with limited(device_cells=0):
         return stepped(TableSearch(analyse(model), Run(model), Resources(backend)), expected)
 
 
@@ -88,3 +88,9 @@ def test_only_small_sums_get_a_table(rows, largest, has_table):
     A = np.random.default_rng(0).integers(1, largest, (rows, 100))
     model = Model.from_arrays(A[0] + 1, A, None, A.sum(axis=1) // 2, 0, 1, maximize=True)
     assert sum("table" in plan.reason for plan in plans(analyse(model), Tactics())) == has_table
+
+
+def test_items_that_all_tie_fill_the_row_within_a_few_rounds(backend):
+    sizes = np.random.default_rng(0).integers(1, 500, 3000)
+    model = Model.from_arrays(sizes, [sizes], None, 400_001, 0, 1, maximize=True)
+    assert by_table(model, backend, 400_001).run.nodes < 20_000
