@@ -45,7 +45,10 @@ def small_rows(n: int, rows: int, largest: int, *, seed: int) -> Model:
 
 def budgeted_band(n: int, bandwidth: int, *, seed: int) -> Model:
     """Shuffled banded covering with two costs: one is minimised, and the other has a budget."""
-    rng, plain = np.random.default_rng(seed), banded_cover(n, bandwidth=bandwidth, size=bandwidth // 2, seed=seed)
+    rng, plain = (
+        np.random.default_rng(seed),
+        banded_cover(n, bandwidth=bandwidth, size=bandwidth // 2, seed=seed),
+    )
     costs, uses = rng.integers(20, 100, (2, n))
     budget, order = 110 * n // bandwidth, rng.permutation(n)
     A = sparse.vstack([plain.A, -uses[None]], format="csr")[:, order]
@@ -62,7 +65,10 @@ def _made(make: Callable[..., Model], seed: int) -> Model:
 
 FAMILIES: dict[str, dict[str, Callable[[int], Model]]] = {
     "hard knapsacks": {
-        **{f"{kind}1000": _seeded(hard_knapsack, 1000, kind) for kind in ("spanner", "circle", "steps")},
+        **{
+            f"{kind}1000": _seeded(hard_knapsack, 1000, kind)
+            for kind in ("spanner", "circle", "steps")
+        },
         "halving400": _seeded(halving_knapsack, 400, 6, 10**6),
     },
     "a few small rows": {

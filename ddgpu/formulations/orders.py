@@ -162,7 +162,9 @@ def far_rows(A: sparse.csr_array) -> Array:
     for _ in range(_AVERAGINGS):
         numbers = columns @ (pattern @ numbers / lengths) / degree
     mean = pattern @ numbers / lengths
-    variance = pattern @ (numbers**2).sum(axis=1) / lengths[:, 0] - np.einsum("ij,ij->i", mean, mean)
+    variance = pattern @ (numbers**2).sum(axis=1) / lengths[:, 0] - np.einsum(
+        "ij,ij->i", mean, mean
+    )
     return variance > _FAR * np.quantile(variance, 0.75) + 1e-6
 
 
