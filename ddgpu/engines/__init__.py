@@ -10,6 +10,7 @@ from ..structure import Structure
 
 ENGINES = (
     "packing",
+    "join",
     "layers",
     "priced",
 )

@@ -1,0 +1,68 @@
+"""Meet in the middle, for models with a few equalities or narrow ranges.
+
+A diagram from each end covers half of the variables, and their last layers are joined on the
+activities of the narrow rows. That takes about the square root of the number of points, whatever
+the numbers in the rows are. It leads on market split, subset sums and splits into equal groups.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ...model import UnsupportedError
+from ...search.engine import Fit, Plan
+from ...search.tactics import Tactics
+from ...structure import Structure
+from .engine import Join
+from .levels import Levels
+from .stages import find_stages
+from .thresholds import THRESHOLDS
+
+_NAME = "join"
+_EASY = "no narrow row is hard to hit"
+
+
+def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
+    try:
+        _screen(structure)
+        levels = Levels(find_stages(structure.program, structure.scale))
+    except UnsupportedError as error:
+        return [Plan(_NAME, Fit.NONE, str(error))]
+    fit, reason = _judge(levels)
+    return [Plan(_NAME, fit, reason, partial(Join, structure, levels) if fit else None)]
+
+
+def _screen(structure: Structure) -> None:
+    """Refuse at a glance what cannot suit."""
+    model = structure.model
+    if structure.graph:
+        raise UnsupportedError(_EASY)
+    columns, rows = len(model.c), model.A.shape[0]
+    if columns > THRESHOLDS.columns or structure.size > THRESHOLDS.entries:
+        raise UnsupportedError("the model is too large for a join")
+    if rows > columns + 2 * THRESHOLDS.forms:
+        raise UnsupportedError("the model has too many rows for a join")
+    sizes = abs(model.A.data)
+    if not len(sizes) or sizes.min() == sizes.max():
+        raise UnsupportedError(_EASY)
+
+
+def _judge(levels: Levels) -> tuple[Fit, str]:
+    level = levels.last(levels.best, levels.worst) if levels.best >= levels.worst else None
+    if level is None:
+        return Fit.STRONG, "the ranges of the rows leave no solution"
+    # With soft rows, a proof has to refute the top level, where they are narrowest.
+    top = levels.at(levels.best) if levels.is_decided else None
+    bits = max(level.hard_bits, top.hard_bits if top else 0)
+    if not bits:
+        return Fit.NONE, _EASY
+    work = levels.work_left(levels.best, levels.worst)
+    if work > THRESHOLDS.most_work:
+        return Fit.NONE, "half of the variables have too many values to list"
+    reason = "a diagram from each end, joined on the narrow rows"
+    if bits < THRESHOLDS.least_bits or work > THRESHOLDS.strong_work:
+        return Fit.WEAK, reason
+    table = len(levels.stages.sizes) * 2 ** min(bits, 64)  # the work of a diagram from one end
+    if work <= max(table, THRESHOLDS.quick):
+        return Fit.STRONG, reason
+    return (Fit.FAIR if work <= THRESHOLDS.fair_work else Fit.WEAK), reason
