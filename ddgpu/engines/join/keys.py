@@ -5,7 +5,7 @@ stage, so that a solution's options add up to zero in every key. A form with a w
 divided and rounded, which leaves a few targets however large its numbers are. Forms that are no
 keys are checked at each match.
 
-Estimates take the forms to be normal, and their ranges to lie at the centre, where matches are most.
+Estimates take the forms to be normal and their ranges to be central, where matches are most.
 """
 
 from __future__ import annotations

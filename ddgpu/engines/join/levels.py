@@ -43,7 +43,7 @@ class Levels:
         return level.work if (level := self.at(value)) else 0.0
 
     def _first(self, bound: int, wanted: int, holds: Callable[[int], bool]) -> tuple[int, int]:
-        """Going down from the bound in steps that double: the values before and at which it holds."""
+        """Down from the bound in steps that double: the values before and where it holds."""
         count = (bound - wanted).bit_length() + 1
         values = [max(wanted, bound + 1 - (1 << k)) for k in range(count)]
         if holds(values[0]):

@@ -111,7 +111,7 @@ class Ranges:
 
 
 def _relations(stages: Stages) -> list[tuple[int, dict[int, int], int, int]]:
-    """For each form that nearly follows from earlier ones: a sum that varies little, and its ends."""
+    """For each form that nearly follows from earlier ones: a narrow sum of them, and its ends."""
     spread = np.linalg.norm(stages.deviations, axis=0)
     unit = stages.deviations / np.where(spread > 0, spread, 1)
     products, relations = unit.T @ unit, []

@@ -8,6 +8,7 @@ from benchmarks.families.equalities import equal_groups, invoices, market_split
 from benchmarks.families.priced import assignment
 from ddgpu import Model, solve
 from ddgpu.engines.join import classes, engine, plans
+from ddgpu.presolve.simplification import simplify
 from ddgpu.search.engine import MILLISECOND, Fit
 from ddgpu.search.run import Limits
 from ddgpu.search.tactics import Tactics
@@ -19,7 +20,7 @@ from .models import INF, crowded, join_of, narrow_model, tiny
 
 
 def fit_of(model):
-    return plans(analyse(model), Tactics())[0].fit
+    return plans(analyse(simplify(model, lambda: False).parts[0]), Tactics())[0].fit
 
 
 @seeded(50)
