@@ -32,8 +32,8 @@ def inspect(options: Namespace) -> int:
 
 
 def bound(options: Namespace) -> int:
+    from ..api.bounding import root_bound
     from ..bounds.batch import BoundOptions
-    from ..bounds.survey import survey
 
     lagrangian = not options.no_lagrangian and ("exact" if options.exact_dual else True)
     substructure = options.rows or options.substructure
@@ -41,7 +41,7 @@ def bound(options: Namespace) -> int:
         options.width, substructure, options.order, not options.no_propagation, lagrangian
     )
     model = read_model(options)
-    found = survey(model, chosen, options.backend)
+    found = root_bound(model, chosen, options.backend)
     generic = np.flatnonzero(~found.captured & ~found.implied)
     generic_names = [model.row_names[i] for i in generic]
     counts = {

@@ -35,6 +35,7 @@ class Binaries:
     low: Array  # [row]: the least activity where the row has no lower side
     high: Array
     is_rounded: Array  # [row]
+    sources: Array  # [row, 2]: the model's rows that its sides come from, or -1
     program: Program | None  # the same model exactly, unless it has continuous columns
 
 
@@ -52,16 +53,16 @@ def find_binaries(model: Model, whole: tuple[Program, Scale] | None) -> Binaries
             raise UnsupportedError("a row's terms add up past 2^61, too large for exact sums")
     origin, step = _columns(upper - lower, is_whole)
     continuous, A, rhs = ~is_whole[origin], program.A, program.rhs
-    rhs = rhs - A @ program.domains.low
+    rhs, source = rhs - A @ program.domains.low, program.origin
     if not whole:
         columns = np.flatnonzero(is_whole)[A.indices]
         A = sparse.csr_array((A.data, columns, A.indptr), (len(rhs), len(weights)))
     A, is_rounded = _substituted(A, origin, step.astype(np.int64)), np.zeros(len(rhs), bool)
     if not whole:
-        mixed, limit, is_off = _mixed_rows(model, lower, origin, step)
-        A = sparse.vstack([A, mixed], format="csr")
+        mixed, limit, is_off, more = _mixed_rows(model, lower, origin, step)
+        A, source = sparse.vstack([A, mixed], format="csr"), np.append(source, more)
         rhs, is_rounded = np.append(rhs, limit), np.append(is_rounded, is_off)
-    rows = _two_sided(*_narrowed(A, rhs, is_rounded, continuous))
+    rows = _two_sided(*_narrowed(A, rhs, is_rounded, continuous), source)
     base = lower.astype(np.float64)
     return Binaries(
         weights, scale, base, origin, step, continuous, *rows, program if whole else None
@@ -122,9 +123,10 @@ def _substituted(A: sparse.csr_array, origin: Array, step: Array) -> sparse.csr_
 
 def _mixed_rows(
     model: Model, base: Array, origin: Array, step: Array
-) -> tuple[sparse.csr_array, Array, Array]:
-    """The rows that hold a continuous column in whole numbers, and which of them were rounded."""
-    A, rhs, _ = one_sided(model)
+) -> tuple[sparse.csr_array, Array, Array, Array]:
+    """The rows that hold a continuous column in whole numbers, which of them were rounded, and
+    which rows of the model they are."""
+    A, rhs, source = one_sided(model)
     kept = np.flatnonzero(abs(A) @ ~model.integer > 0)
     A, rhs = A[kept], rhs[kept]
     size, tolerance = abs(A) @ np.abs(base), tolerances.row_tolerances(A)
@@ -139,7 +141,7 @@ def _mixed_rows(
     is_whole = ~is_off & (np.abs(limit - np.rint(limit)) <= np.minimum(noise, tolerance * scale))
     A.data = np.rint(A.data * scale[owners(A.indptr)]).astype(np.int64)
     limit = np.where(is_whole, np.rint(limit), np.ceil(limit + noise))
-    return A, limit.astype(np.int64), ~is_whole
+    return A, limit.astype(np.int64), ~is_whole, source[kept]
 
 
 def _narrowed(
@@ -162,8 +164,8 @@ def _narrowed(
 
 
 def _two_sided(
-    A: sparse.csr_array, rhs: Array, is_rounded: Array
-) -> tuple[sparse.csr_array, Array, Array, Array]:
+    A: sparse.csr_array, rhs: Array, is_rounded: Array, source: Array
+) -> tuple[sparse.csr_array, Array, Array, Array, Array]:
     """Two rows that are each other's negatives become one: that with less room above its least."""
     low = row_sums(A, np.minimum(A.data, 0))
     high = np.clip(rhs, low - 1, row_sums(A, np.maximum(A.data, 0)))
@@ -173,13 +175,14 @@ def _two_sided(
     meets = (key[order[:-1]] == -key[order[1:]]) & (key[order[1:]] != 0)
     meets[1:] &= ~meets[:-1].copy()
     first, second = order[:-1][meets], order[1:][meets]
+    sources = np.column_stack([source, source])
     if len(first) == 0:
-        return A, low, high, is_rounded
+        return A, low, high, is_rounded, sources
     cancels = np.diff((A[first] + A[second]).indptr) == 0
     first, second = first[cancels], second[cancels]
     low[first], is_rounded[first] = -high[second], is_rounded[first] | is_rounded[second]
-    kept = np.delete(np.arange(len(high)), second)
-    return A[kept], low[kept], high[kept], is_rounded[kept]
+    sources[first, 1], kept = source[second], np.delete(np.arange(len(high)), second)
+    return A[kept], low[kept], high[kept], is_rounded[kept], sources[kept]
 
 
 def value_offset(weights: Array, base: Array) -> float:

@@ -226,7 +226,9 @@ def _with_entries(
     low, high = np.append(form.low, none), np.append(form.high, capacities)
     for side in (low, high):
         np.subtract.at(side, row, weight * (literal & 1))
-    return replace(form, A=A, low=low, high=high, is_rounded=np.append(form.is_rounded, none > 0))
+    is_rounded = np.append(form.is_rounded, none > 0)
+    sources = np.vstack([form.sources, np.full((len(none), 2), -1)])
+    return replace(form, A=A, low=low, high=high, is_rounded=is_rounded, sources=sources)
 
 
 def _layout(
@@ -255,6 +257,7 @@ def _layout(
         low=np.where(turns, -high, low),
         high=np.where(turns, -low, high),
         is_rounded=form.is_rounded[kept],
+        sources=form.sources[kept],
     )
     sizes = np.bincount(rank[block_row], minlength=len(blocks) + 1)[:-1]
     return Layout(arranged, offsets(sizes), knapsacks, is_switch[order])

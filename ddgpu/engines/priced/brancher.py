@@ -40,9 +40,11 @@ class Nodes:
     shares: Array  # [node]: its part of the whole tree, if siblings are taken to be alike
 
     @classmethod
-    def single(cls, backend: Backend, state: Array, prices: Array, bound: float) -> Nodes:
-        own = np.zeros(1, np.int64), np.full(1, -1), np.full(1, bound), np.ones(1)
-        return cls(backend.put(state[None]), backend.put(prices[None]), *own)
+    def of(cls, backend: Backend, states: Array, prices: Array, bound: float) -> Nodes:
+        """Nodes that are their own parents, from host arrays."""
+        count = len(states)
+        own = np.arange(count), np.full(count, -1), np.full(count, bound), np.full(count, 1 / count)
+        return cls(backend.put(states), backend.put(prices), *own)
 
     @property
     def size(self) -> int:
@@ -97,7 +99,11 @@ class PricedBrancher(Brancher):
         self._prices, self._bound, self.reach = prices, bound, reach
         top, work = THRESHOLDS.top, min(THRESHOLDS.top_share * work, THRESHOLDS.launch_work)
         longer = int(min(max(work / form.iteration_work / top.iterations, 1), 20))
-        self._top = top._replace(iterations=longer * top.iterations, patience=top.patience + 2 * (longer - 1), least_boldness=top.least_boldness / longer)
+        self._top = top._replace(
+            iterations=longer * top.iterations,
+            patience=top.patience + 2 * (longer - 1),
+            least_boldness=top.least_boldness / longer,
+        )
         self.node_work = 10.0 * (form.layout.form.A.nnz + sum(form.shape)) + 1000
 
     def load(self, backend: Backend) -> PricedBrancher:
@@ -110,8 +116,8 @@ class PricedBrancher(Brancher):
         return twin
 
     def root(self) -> Outcome:
-        state = np.full(self.form.shape[1], FREE, np.int8)
-        return Outcome(0, Nodes.single(self.backend, state, self._prices, self._bound))
+        state = np.full((1, self.form.shape[1]), FREE, np.int8)
+        return Outcome(0, Nodes.of(self.backend, state, self._prices[None], self._bound))
 
     def block_size(self, held_bytes: int) -> int:
         backend, (m, n) = self.backend, self.form.shape
@@ -184,9 +190,7 @@ class PricedBrancher(Brancher):
             block = block.only(block.bounds > cutoff)
         if not block.size:
             return Outcome(0, work=0.0)
-        made = self.evaluate(
-            block, best, self._top if block.decisions[0] < 0 else THRESHOLDS.node
-        )
+        made = self.evaluate(block, best, self._top if block.decisions[0] < 0 else THRESHOLDS.node)
         self.node_work += (made.work / block.size - self.node_work) / 4
         reports = made.reports
         parents = np.flatnonzero(reports[:, STATUS] == OPEN)

@@ -58,7 +58,11 @@ class PricedSearch(TreeEngine):
             yield _SET_UP_WORK + _ENTRY_WORK * layout.form.A.nnz
             root = None
             stages = solve_root(
-                Form.of(layout), self._complete, self.backend.host(), reporter.to_beat
+                Form.of(layout),
+                self._complete,
+                self.backend.host(),
+                reporter.to_beat,
+                THRESHOLDS.root,
             )
             for root, outcome in stages:
                 work = self._take(outcome)

@@ -38,7 +38,7 @@ class Form:
     row_scale: Array  # [row]: what makes its excess comparable with other rows'
 
     @classmethod
-    def of(cls, layout: Layout) -> Form:
+    def of(cls, layout: Layout, width: int = THRESHOLDS.width) -> Form:
         form, A = layout.form, layout.form.A
         profit, size = form.weights[form.origin] * form.step, np.abs(A.data)
         largest = np.maximum(reduce_segments(np.maximum, size, A.indptr, 1), 1)
@@ -49,7 +49,7 @@ class Form:
         most = np.maximum(dearest // largest, 1).astype(np.int64)
         least, longest = -most, int(np.diff(layout.block_start)[: layout.knapsacks].max(initial=0))
         capacity = form.high[: layout.knapsacks]
-        width = min(THRESHOLDS.width, max(THRESHOLDS.table_cells // (longest + 1), 32))
+        width = min(width, max(THRESHOLDS.table_cells // (longest + 1), 32))
         width = (min(width, int(capacity.max(initial=0)) + 8) + 7) & ~7
         most[: layout.knapsacks][capacity < width] = 0
         most[layout.knapsacks : layout.blocks] = least[layout.knapsacks : layout.blocks] = 0
@@ -121,6 +121,7 @@ class Form:
             low=low[rows],
             high=high[rows],
             is_rounded=form.is_rounded[rows],
+            sources=form.sources[rows],
         )
         starts = slot[layout.block_start[np.append(is_kept[: layout.blocks], True)]]
         knapsacks = int(is_kept[: layout.knapsacks].sum())

@@ -72,7 +72,9 @@ def solve_node(
 ) -> tuple[Solved | None, Outcome]:
     """The node if it stays open, and its work with any solution that it gave."""
     backend: Backend = brancher.backend
-    made = brancher.evaluate(Nodes.single(backend, state, prices, math.inf), best, descent, True)
+    made = brancher.evaluate(
+        Nodes.of(backend, state[None], prices[None], math.inf), best, descent, True
+    )
     outcome, form = brancher.solutions(made, best), brancher.form
     if made.reports[0, STATUS] != OPEN:
         return None, outcome
@@ -87,7 +89,11 @@ def solve_node(
 
 
 def solve_root(
-    form: Form, complete: Completion, backend: Backend, to_beat: Callable[[], float]
+    form: Form,
+    complete: Completion,
+    backend: Backend,
+    to_beat: Callable[[], float],
+    descent: Descent,
 ) -> Iterator[tuple[Solved | None, Outcome]]:
     """The root after each of some launches. It is None, and the last, if the root is closed."""
     (m, n), profit = form.shape, np.abs(form.profit)
@@ -95,9 +101,10 @@ def solve_root(
     prices = np.zeros(m, np.int64)
     brancher = PricedBrancher(form, complete, prices, math.inf, reach).load(backend)
     state = np.full(n, FREE, np.int8)
-    descent = THRESHOLDS.root
     in_time = int(THRESHOLDS.launch_work / form.iteration_work)
-    descent = descent._replace(iterations=max(min(descent.iterations, in_time), descent.patience + 1))
+    descent = descent._replace(
+        iterations=max(min(descent.iterations, in_time), descent.patience + 1)
+    )
     for _ in range(THRESHOLDS.root_launches):
         root, outcome = solve_node(brancher, state, prices, to_beat(), descent)
         yield root, outcome

@@ -26,6 +26,7 @@ class Descent(NamedTuple):
 _NODE = Descent()
 _TOP = Descent(100, 6, boldness=1.0, least_boldness=0.01, growth=1.05, least_share=200)
 _ROOT = Descent(200, 8, 0.8, 1.0, 3e-3, 1e3, growth=1.1, shrinkage=0.6, least_share=80)
+_LONE_ROOT = _ROOT._replace(iterations=400, patience=30, deflection=0.9, least_boldness=1e-5)
 _DIVE = Descent(growth=1.1, again=0.0)
 
 
@@ -33,6 +34,7 @@ _DIVE = Descent(growth=1.1, again=0.0)
 class Thresholds:
     # The bound.
     root: Descent = _ROOT  # starts from nothing, and its marginals serve every tree
+    lone_root: Descent = _LONE_ROOT  # where no search follows, so that the last digits count
     root_launches: int = 30  # each starts again from the best prices; the last rarely add much
     launch_work: float = 30 * MILLISECOND  # of one node; limits are heeded between launches
     top: Descent = _TOP  # a tree's first node, whose prices all others start from

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.families import priced as families
-from ddgpu import Model, solve
+from ddgpu import Model, bound_batch, solve
+from ddgpu.api.bounding import root_bound
+from ddgpu.bounds.batch import BoundOptions
 from ddgpu.engines.priced import plans
-from ddgpu.engines.priced.brancher import BOUND, CLOSED, STATUS, Nodes
+from ddgpu.engines.priced.brancher import BOUND, CLOSED, STATUS
 from ddgpu.engines.priced.form import FREE
 from ddgpu.engines.priced.thresholds import THRESHOLDS
 from ddgpu.search.engine import Fit, Resources
@@ -68,18 +70,15 @@ def test_bounds_fixings_and_marginals_keep_a_best_solution_of_each_node(backend,
         is_solution = own.program.satisfied(x.astype(np.int64))
         points, values = points[is_solution], x[is_solution] @ own.weights
         best = np.sort(values)[-min(len(values), 4)] if len(values) else -math.inf
-        nodes = random_nodes(form, rng, 6)
-        given = Nodes(*map(backend.put, (nodes.states, nodes.prices)), *[*vars(nodes).values()][2:])
-        made = brancher.evaluate(given, best, THRESHOLDS.node._replace(iterations=6), True)
-        states, marginals = backend.get(made.states), backend.get(made.marginals)
+        nodes = random_nodes(form, rng, 6, backend)
+        made = brancher.evaluate(nodes, best, THRESHOLDS.node._replace(iterations=6), True)
+        given, states, marginals = map(backend.get, (nodes.states, made.states, made.marginals))
 
     def best_within(state):
         inside = ((points == state) | (state == FREE)).all(axis=1)
         return values[inside & (values > best + own.scale.tie)].max(initial=-math.inf)
 
-    for before, after, report, forced in zip(
-        nodes.states, states, made.reports, marginals, strict=True
-    ):
+    for before, after, report, forced in zip(given, states, made.reports, marginals, strict=True):
         if report[STATUS] == CLOSED:
             assert best_within(before) == -math.inf
             continue
@@ -145,3 +144,27 @@ def test_the_method_dd_solves_a_covering_model_with_it():
     result = solve(model, method="dd")
     assert result.objective == milp_optimum(model)
     assert "priced" in result.reason
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_root_bound_lies_between_the_lp_and_the_optimum(seed):
+    model = families.reworded(lambda seed: families.assignment("c", 5, 16, seed), seed)
+    found = root_bound(model, BoundOptions(1000), "native")
+    assert found.lp_bound + 1 < found.bound <= milp_optimum(model)
+    assert (found.formulation, found.captured.sum(), found.implied.sum()) == ("priced", 5, 0)
+
+
+def test_a_batch_of_an_assignment_model_gets_the_priced_bounds():
+    model = families.reworded(lambda seed: families.assignment("c", 5, 16, seed), 0)
+    rng, best = np.random.default_rng(0), solve(model, method="dd").x
+    fixed = rng.random((5, 80)) < 0.3
+    values = np.where(rng.random((5, 80)) < 0.06, 1 - best, best)
+    lower, upper = np.where(fixed, values, 0), np.where(fixed, values, 1)
+    optima = np.array(
+        [milp_optimum(model._replace(lower=a, upper=b)) for a, b in zip(lower, upper, strict=True)]
+    )
+    merged = bound_batch(model, lower, upper, width=8, order="given").dual
+    priced = bound_batch(model, lower, upper).dual
+    assert (priced <= optima).all()
+    assert (priced >= 0.98 * optima).all()
+    assert (priced > merged).any()

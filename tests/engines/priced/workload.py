@@ -11,13 +11,12 @@ from ddgpu.structure import analyse
 from .models import small_model
 
 
-def random_nodes(form, rng, count):
+def random_nodes(form, rng, count, backend):
     m, n = form.shape
     states = np.where(rng.random((count, n)) < 0.85, FREE, rng.random((count, n)) < 0.3)
     states[:, form.layout.form.continuous] = FREE
     prices = rng.normal(size=(count, m)) * np.abs(form.profit).max(initial=1) * form.row_scale / 4
-    own = np.arange(count), np.full(count, -1), np.full(count, math.inf), np.ones(count)
-    return Nodes(states.astype(np.int8), prices.astype(np.int64), *own)
+    return Nodes.of(backend, states.astype(np.int8), prices.astype(np.int64), math.inf)
 
 
 def brancher_of(model, backend):
@@ -31,7 +30,7 @@ def brancher_of(model, backend):
 def launch_kernels(backend, seeds=range(12)):
     for seed in seeds:
         brancher = brancher_of(small_model(seed, mixed=seed % 5 == 4), backend)
-        nodes = random_nodes(brancher.form, np.random.default_rng(seed), 3)
+        nodes = random_nodes(brancher.form, np.random.default_rng(seed), 3, backend)
         descent = THRESHOLDS.node._replace(iterations=8)
         made = brancher.evaluate(nodes, -math.inf, descent, explains=True)
         bound = brancher.form.value(made.reports[:, 1].max())

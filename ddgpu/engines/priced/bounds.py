@@ -1,0 +1,66 @@
+"""The bounds of a priced diagram without a search: at the root, and for a batch of nodes."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...backends import Backend
+from ...model.arrays import Array
+from ...search.tree import Outcome
+from ...structure import Structure
+from .brancher import BOUND, CLOSED, STATUS, Nodes, PricedBrancher
+from .form import FREE, Form
+from .points import Completion
+from .root import solve_root
+from .thresholds import THRESHOLDS
+
+
+class PricedBounds:
+    """Solves the root on construction. Bounds are in the model's terms."""
+
+    def __init__(self, structure: Structure, backend: Backend, width: int) -> None:
+        model, self._backend = structure.model, backend
+        self.form = form = Form.of(structure.layouts[0], width)
+        own, self._complete = form.layout.form, Completion(model, structure.binaries)
+        self._is_binary = (model.integer & (model.upper - model.lower <= 1))[own.origin]
+        best, self._root = Outcome(0), None
+        for self._root, outcome in solve_root(
+            form, self._complete, backend.host(), lambda: best.value, THRESHOLDS.lone_root
+        ):
+            best = max(best, outcome, key=lambda found: found.value)
+        bound = max(best.value, self._root.rounded_bound) if self._root else best.value
+        self.x, self.bound = best.x, float(own.scale.outer(own.scale.rounded(bound)))
+        self._value = bound
+
+    def of_nodes(self, lower: Array, upper: Array) -> Array:
+        """A bound for each node. It heeds the bounds of binary variables, and no others."""
+        scale = self.form.layout.form.scale
+        with self._backend.active():
+            return scale.outer(scale.rounded(self._values(lower, upper)))
+
+    def _values(self, lower: Array, upper: Array) -> Array:
+        own, backend, (m, n) = self.form.layout.form, self._backend, self.form.shape
+        prices = self._root.prices if self._root else np.zeros(m, np.int64)
+        reach = self._root.usual_loss if self._root else 1.0
+        brancher = PricedBrancher(self.form, self._complete, prices, math.inf, reach).load(backend)
+        values, size = np.empty(len(lower)), max(1, backend.store_bytes() // (32 * (n + m) + 1))
+        for first in range(0, len(lower), size):
+            low, high = (bounds[first : first + size, own.origin] for bounds in (lower, upper))
+            at_zero, at_one = own.base[own.origin], own.base[own.origin] + own.step
+            states = np.full(low.shape, FREE, np.int8)
+            for value, other in ((0, at_one), (1, at_zero)):
+                states[self._is_binary & ((other < low - 0.5) | (other > high + 0.5))] = value
+            nodes = Nodes.of(backend, states, np.tile(prices, (len(states), 1)), math.inf)
+            reports = brancher.evaluate(nodes, -math.inf, THRESHOLDS.top).reports
+            bounds = np.minimum(self.form.value(reports[:, BOUND]), self._value)
+            values[first : first + size] = np.where(reports[:, STATUS] == CLOSED, -math.inf, bounds)
+        return values
+
+    def size(self) -> tuple[int, int]:
+        """The width of the diagram at the root, and about how many nodes it has."""
+        layout = self.form.layout
+        widths = np.minimum(layout.form.high[: layout.blocks] + 1, self.form.width)
+        loose = self.form.shape[1] - int(layout.block_start[-1])
+        return int(widths.max(initial=1)), int(widths @ np.diff(layout.block_start)) + loose + 1
