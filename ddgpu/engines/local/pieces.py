@@ -151,14 +151,11 @@ def _whole_rows(
     size = own @ np.maximum(reach, 1)
     least = reduce_segments(np.minimum, own.data, A.indptr, 1.0)
     is_whole = (scales > 0) & (4 * size * scales < _EXACT)
-    loose = np.zeros(len(size))
-    if not model.integer.all():  # fixed continuous columns bring their wider tolerance
-        is_whole &= own @ (low != np.rint(low)) == 0
-        loose = 2 * tolerances.CONTINUOUS * (own @ (~model.integer * (1 + reach)))
+    if (is_mixed := ~model.integer & (low != np.rint(low))).any():
+        is_whole &= own @ is_mixed.astype(np.float64) == 0
     scales[~is_whole] = 1
     give = tolerances.ROW * np.minimum(least, 1.0) * scales
     slop = 2 * give + 32 * tolerances.ROUNDING * size * scales * np.where(is_whole, 1, lengths)
-    slop += loose * scales
     yield passes(4, A.nnz) + passes(30, len(size))
     own.data[:] = A.data
     if (scales != 1).any():

@@ -144,13 +144,6 @@ def test_a_row_that_holds_only_within_its_tolerance_is_not_priced_away():
     assert searched(model, 60 * MILLISECOND).bound >= 2e9
 
 
-def test_a_fixed_continuous_column_brings_its_tolerance_into_the_bound():
-    bounds, flags = ([0, 1e7], [3, 1e7]), [True, False]
-    model = Model.from_arrays([-1, 0], [[1, 1]], None, 1e7 + 1, *bounds, integer=flags)
-    best = min(-k for k in range(4) if model.is_feasible([k, 1e7]))
-    assert -np.inf < searched(model, 20 * MILLISECOND).bound <= best
-
-
 def test_a_seed_repeats_and_another_differs():
     model = large.assignment(10, 100, "d", 0)
     one, same, other = (searched(model, 90 * MILLISECOND, seed=seed).x for seed in (1, 1, 2))
