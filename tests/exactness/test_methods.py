@@ -25,6 +25,7 @@ def test_every_method_finds_the_exact_optimum(family, capfd):
         ("near_ties", 43, "scip", False),  # cuts from the wide bounds of carries
         ("near_ties", 6, "highs", True),  # presolve takes 1.0000002 for 1.0000009
         ("near_ties", 32, "highs", True),
+        ("wide_integers", 1015, "highs", False),  # values of 10,000 that are not shifted
     ],
 )
 def test_models_that_mislead_a_solver_without_a_trace(family, seed, method, padded):

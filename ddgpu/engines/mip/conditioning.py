@@ -23,6 +23,7 @@ from .trust import MOST_SPREAD, STRICT, Grains, Trust, extremes, row_factors
 
 _BASE = 1024.0
 _NEAR = 64  # a column that lies nearer to the origin stays where it is
+_WIDE = 2**14  # cuts that are derived from a wider integer bound can lose solutions
 _FAR = 1e9  # a wider integer bound overflows a solver's counters, and is left out
 _JUNK = 1e-10  # an entry below this share of its row's continuous ones may be a rounded zero
 _UNSEEN = 1e-8  # a term that stays below this is within every tolerance
@@ -82,7 +83,7 @@ class Conditioned:
         low[integer & (low < -_FAR)], high[integer & (high > _FAR)] = -math.inf, math.inf
         self.has_digits = bool(self._levels)
         reach = np.abs([low[integer], high[integer]])
-        self.is_wide = bool(((reach > STRICT.reach) & (reach < math.inf)).any())
+        self.is_wide = bool(((reach > _WIDE) & (reach < math.inf)).any())
         self.model, self.is_believed = _assembled(done, low, high, integer)
 
     def lift(self, x: Array) -> Array:

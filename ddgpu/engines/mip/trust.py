@@ -29,7 +29,7 @@ class Trust:
 
 
 USUAL = Trust(coefficient=999_999, counts_steps=False, reach=1e6, cost=math.inf, spread=1e9)
-STRICT = Trust(coefficient=2**14, counts_steps=True, reach=2**14, cost=2**17, spread=2**15)
+STRICT = Trust(coefficient=2**14, counts_steps=True, reach=2**10, cost=2**17, spread=2**15)
 """For models on which care is cheap, and those on which a solver has been caught out."""
 
 FEW_INTEGERS, FEW_ENTRIES = 40, 1000
