@@ -4,11 +4,11 @@ from scipy.optimize import linprog
 
 from ddgpu.engines.layers.duals import Dual, relaxation
 from ddgpu.engines.layers.engine import RowLayers
-from ddgpu.search.engine import Resources
-from ddgpu.search.run import Run
 from ddgpu.formulations.choices import Choices
 from ddgpu.formulations.program import whole_program
 from ddgpu.model import GraphModel, Model
+from ddgpu.search.engine import Resources
+from ddgpu.search.run import Run
 from ddgpu.structure import analyse
 from tests.support import milp_optimum, seeded
 
