@@ -103,7 +103,7 @@ class Layers(Brancher):
 
     def _branch(self, block: Front, cutoff: float) -> Outcome:
         size = block.step or self.block_size(self._held)
-        if not block.pieces:
+        if block.is_full or not block.pieces:
             return self._thin_buckets(block, size)
         if block.depth == len(self._fans):
             return self._arrived(Outcome(0), block.backend, block.pieces, *_place(block))
@@ -119,10 +119,9 @@ class Layers(Brancher):
         gathered = block.gathered
         if len(children):
             gathered += (self._gather(stages, children, block.backend),)
-        front = replace(block, pieces=rest, gathered=gathered, fan=self._fans[block.depth])
-        if rest and gathered:
-            nbytes = sum(part.nodes.nbytes for part in gathered)
-            front = replace(front, is_whole=nbytes < self._memory.spare(self._held))
+        is_full = bool(rest and gathered) and _nbytes(gathered) >= self._memory.spare(self._held)
+        fan = self._fans[block.depth]
+        front = replace(block, pieces=rest, gathered=gathered, fan=fan, is_full=is_full)
         work = outcome.work + _MOVE_WORK * children.nbytes / 8  # type: ignore[operator]
         return outcome._replace(children=front, work=work)
 
@@ -212,13 +211,18 @@ class Layers(Brancher):
         nodes, stages = Nodes.joined(parts, block.backend.xp), self._stages_for(size)
         work = len(nodes) * stages.node_work / 2 + _MOVE_WORK * nodes.nbytes / 8
         nodes = self._thinned(stages, nodes.moved(block.backend, stages.backend), depth + 1)
-        pieces, outcome = (
-            (*block.thinned, nodes.moved(stages.backend, block.backend)),
-            Outcome(0, work=work),
-        )
+        if block.pieces:
+            part = self._gather(stages, nodes, block.backend)
+        else:
+            part = Gathered(nodes.moved(stages.backend, block.backend), None)
+        thinned, outcome = (*block.thinned, part), Outcome(0, work=work)
         if starts[last] < starts[-1]:
-            return outcome._replace(children=replace(block, thinned=pieces, bucket=last))
-        radix = block.radix * block.fan
+            return outcome._replace(children=replace(block, thinned=thinned, bucket=last))
+        if block.pieces:
+            has_room = _nbytes(thinned) < self._thresholds.compaction * _nbytes(block.gathered)
+            front = replace(block, gathered=thinned, thinned=(), bucket=0, is_full=False)
+            return outcome._replace(children=replace(front, is_whole=has_room))
+        pieces, radix = tuple(part.nodes for part in thinned), block.radix * block.fan
         return self._arrived(outcome, block.backend, pieces, depth + 1, block.trail, radix)
 
     def _arrived(
@@ -318,6 +322,10 @@ class Layers(Brancher):
         width = max(self._widest * self._is_whole, tree.nodes / (2 * len(self._fans) + 1))
         lag = limits.beam_lag if self._has_bounds else limits.blind_beam_lag
         return width > lag * self._next_beam
+
+
+def _nbytes(parts: tuple[Gathered, ...]) -> int:
+    return sum(part.nodes.nbytes for part in parts)
 
 
 def _place(block: Front) -> tuple[int, Trail, int]:

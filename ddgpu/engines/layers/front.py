@@ -2,7 +2,8 @@
 
 A layer that is too wide for one step is still united as a whole. First its pieces are expanded, a
 few at each step, and the children are *gathered* in buckets by their keys. Then the buckets are
-thinned, a few at each step. Only when memory runs out does a part of the layer go ahead alone.
+thinned, a few at each step. If the children fill the memory before all are there, they are thinned
+early. Only when that makes too little room does a part of the layer go ahead alone.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ class Gathered(NamedTuple):
     """Children in the order of their buckets."""
 
     nodes: Nodes
-    starts: Array  # [bucket + 1], on the host
+    starts: Array  # [bucket + 1], on the host; None if no more children are to come
 
     def within(self, first: int, last: int) -> Nodes:
         return self.nodes.part(self.starts[first], self.starts[last])
@@ -42,8 +43,9 @@ class Front:
     step: int | None = None  # how much of a whole layer a step takes, if the tree has said
     widest: int | None = None  # for a sample: how far it may grow in a step
     gathered: tuple[Gathered, ...] = ()
-    thinned: tuple[Nodes, ...] = ()  # what is left of the buckets before `bucket`
+    thinned: tuple[Gathered, ...] = ()  # what is left of the buckets before `bucket`
     bucket: int = 0
+    is_full: bool = False  # the buckets are to be thinned before more pieces are expanded
     fan: int = 1  # of the layer's variable, which the children's codes already hold
 
     @property
@@ -57,7 +59,7 @@ class Front:
 
     @property
     def _all(self) -> tuple[Nodes, ...]:
-        return *self.pieces, *[part.nodes for part in self.gathered], *self.thinned
+        return *self.pieces, *[part.nodes for part in self.gathered + self.thinned]
 
     @property
     def nbytes(self) -> int:
@@ -93,7 +95,8 @@ class Front:
         """If only children are left, they as a layer, whether united or not."""
         if self.pieces or not self.gathered:
             return self
-        parts = (*self.thinned, *[part.within(self.bucket, BUCKETS) for part in self.gathered])
+        parts = [part.nodes for part in self.thinned]
+        parts += [part.within(self.bucket, BUCKETS) for part in self.gathered]
         children = self._with(tuple(filter(len, parts)))
         return replace(children, depth=self.depth + 1, radix=self.radix * self.fan)
 
@@ -112,9 +115,10 @@ class Front:
             return replace(self, backend=self.backend or target.host())
         front = self._flat()
         pieces = [piece.moved(self.backend, None) for piece in front.pieces]
-        gathered = [
-            Gathered(nodes.moved(self.backend, None), starts) for nodes, starts in front.gathered
-        ]
+        gathered, thinned = (
+            tuple(Gathered(nodes.moved(self.backend, None), starts) for nodes, starts in parts)
+            for parts in (front.gathered, front.thinned)
+        )
         trail = front.trail
         if pieces and not gathered:
             nodes = Nodes.joined(pieces, np)
@@ -123,4 +127,4 @@ class Front:
             pieces = [replace(nodes, code=ancestor * front.radix + digits)]
             trail = trail.pruned(live)
         alone = replace(front, backend=None, trail=trail, is_whole=False, step=None)
-        return replace(alone, pieces=tuple(pieces), gathered=tuple(gathered))
+        return replace(alone, pieces=tuple(pieces), gathered=gathered, thinned=thinned)

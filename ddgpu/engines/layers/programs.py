@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...formulations.dynamic import DynamicProgram
+from ...formulations.dynamic.formulation import UserFormulation
 from ...formulations.dynamic.stages import UserStages
 from ...formulations.program import Scale
 from ...search.engine import Resources, Steps
@@ -13,6 +14,7 @@ from ...search.reporter import Reporter
 from ...search.run import Run
 from .base import LayerEngine
 from .brancher import Layers
+from .relaxed import with_relaxed_bounds
 
 
 class ProgramLayers(LayerEngine):
@@ -27,5 +29,10 @@ class ProgramLayers(LayerEngine):
             partial(UserStages, program=self._program), scale, self.tactics, self.run.limits.memory
         )
         reporter = Reporter.of(self.run, None, scale)
-        yield from self.search(self.new_tree(layers, reporter), reporter)
+        search = self.search(self.new_tree(layers, reporter), reporter)
+        if type(self._program).merge is not DynamicProgram.merge and self.tactics.relaxed_diagrams:
+            with self.backend.active():
+                formulation = UserFormulation(self.backend, self._program)
+            search = with_relaxed_bounds(search, formulation, reporter)
+        yield from search
         self.run.close()

@@ -11,6 +11,9 @@ class Thresholds:
     memory: float = 2**33  # bytes, at most; more keeps wider layers whole, and is slow to fill
     surely_free: float = 2**26  # bytes that are used without asking how many are free
     step_blocks: int = 4  # a step's size in the backend's blocks: fewer calls, or fewer misses
+    compaction: float = (
+        0.7  # children that fill the memory are thinned early, if this share is left
+    )
     least_step: int = 32  # children in a step, however little memory is left
 
     # Restricted diagrams, which give incumbents
@@ -18,6 +21,11 @@ class Thresholds:
     beam_growth: int = 4  # more wastes less on narrow ones, and waits longer for the next
     beam_lag: int = 8  # the exact layers are this many times wider before a beam starts
     blind_beam_lag: int = 64  # the same where there are no bounds, so that incumbents prune nothing
+
+    # Relaxed diagrams, which only improve the bound of a run that is stopped
+    relaxed_share: float = 1 / 12  # of the search's work
+    relaxed_delay: float = 100  # milliseconds; a shorter search is hardly ever stopped
+    relaxed_children: int = 2**20  # in a layer, which limits cannot interrupt
 
     # Thinning
     thinning_gain: float = 0.02  # what removes less of a layer is tried ever more rarely

@@ -15,7 +15,7 @@ from .support import NOTHING_IS_SMALL, all_plans_agree, few_rows, limited, optim
 
 
 def by_table(model, backend, expected):
-    with limited(device_cells=0):
+    with limited(device_cells=1000):
         return stepped(TableSearch(analyse(model), Run(model), Resources(backend)), expected)
 
 

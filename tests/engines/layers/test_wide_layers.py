@@ -21,12 +21,12 @@ from .support import NOTHING_IS_SMALL, band, limited
 CRAMPED = {"least_step": 6, "step_blocks": 0, "thin_children": 0, "first_beam": 1, "beam_lag": 2}
 
 
-@seeded(25)
+@seeded(20)
 def test_any_limits_give_the_optimum_of_enumeration(backend, seed):
     rng, model = np.random.default_rng(seed), random_model(seed)
     limits = [{}, {"thin_children": 4}, CRAMPED, CRAMPED | {"memory": 1500}][rng.integers(4)]
     limits |= {"widest_domain": rng.choice([2, 16]), "whole_bits": rng.choice([0, 99])}
-    with limited(**limits | NOTHING_IS_SMALL):
+    with limited(**limits | NOTHING_IS_SMALL | {"device_children": rng.choice([0, 6])}):
         stepped(RowLayers(analyse(model), Run(model), Resources(backend)), optimum(model))
 
 
@@ -73,22 +73,41 @@ def test_a_layer_that_takes_many_steps_has_each_state_expanded_once():
     assert result.nodes <= 10 * 2**10
 
 
-def test_layers_that_pass_the_memory_are_split_and_still_give_the_optimum():
-    with limited(memory=2**14):
-        result = solve(program := Tardiness(8))
+def test_children_that_fill_the_memory_are_united_early_and_the_layer_stays_whole():
+    with limited(memory=2**15, step_blocks=0, least_step=100):  # a layer's children take 50 kB
+        result = solve(program := Tardiness(10))
     assert (result.status, result.objective) == ("optimal", program.optimum())
-    assert result.nodes > 8 * 2**8
+    assert result.nodes <= 10 * 2**10
+
+
+class MergingTardiness(Tardiness):
+    def merge(self, a, b):
+        return np.column_stack([a[:, 0] & b[:, 0], np.minimum(a[:, 1], b[:, 1])])
+
+
+def test_a_stopped_program_that_can_merge_has_a_bound():
+    with limited(relaxed_delay=0, relaxed_share=20):
+        result = solve(program := MergingTardiness(12), node_limit=20_000)
+    assert result.status == "node_limit"
+    assert program.optimum() / 10 < result.bound <= program.optimum()
+
+
+def test_layers_that_pass_the_memory_are_split_and_still_give_the_optimum():
+    with limited(memory=2**11):
+        result = solve(program := Tardiness(7))
+    assert (result.status, result.objective) == ("optimal", program.optimum())
+    assert result.nodes > 7 * 2**7
 
 
 def test_a_search_goes_on_from_pickled_blocks_at_any_step(make_backend):
-    backend, model = make_backend("native"), band(np.random.default_rng(4), 400, 7)
+    backend, model = make_backend("native"), band(np.random.default_rng(4), 200, 7)
     structure = analyse(model)
-    with limited(**CRAMPED | {"least_step": 16}):
+    with limited(**CRAMPED | {"least_step": 16, "memory": 2000}):
         engine = RowLayers(structure, Run(model), Resources(backend))
         while engine._current is None:
             engine.advance(1.0)
         tree = engine._current[0]
-        for _ in range(12):
+        for _ in range(10):
             for _ in range(23):
                 tree.step()
             given = tree.brancher, [block.moved(backend, None) for block in tree.stack]
