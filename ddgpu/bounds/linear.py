@@ -100,7 +100,7 @@ def proved_value(
 ) -> float:
     """`c @ x`, or the bound that the duals of these sides prove if a solver stopped short of it."""
     reduced, size = c - duals @ A, np.abs(c) + np.abs(duals) @ abs(A)
-    end = np.where(reduced > 0, upper, lower)
+    end: Array = np.where(reduced > 0, upper, lower)
     noise = np.where(np.isinf(end), _DUAL_NOISE, 16 * tolerances.ROUNDING) * size
     end = np.where(np.abs(reduced) <= noise, x, end)
     sides = np.where(duals == 0, 0.0, sides)
