@@ -18,6 +18,7 @@ from ..model.arrays import Array
 from ..model.memory import resident_bytes
 
 _REPORT_SECONDS = 0.2
+_REFUTING = 100 * tolerances.CONTINUOUS  # no tolerance lets a solution pass a bound by this share
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ class Run:
         with self._lock:
             if not self._improves(x, objective):
                 return False
+            if self.sense * (objective - self.bound) > _REFUTING * (1 + abs(objective)):
+                self.bound = self.sense * math.inf  # a general solver's bound was wrong
             self.x, self.objective, self.to_beat, self._has_news = x, objective, objective, True
         return True
 

@@ -90,3 +90,24 @@ def test_a_run_with_the_same_seed_repeats(make, method):
 def test_general_solvers_on_cores_of_their_own_agree_with_one_thread():
     model = general_model()
     assert ddgpu.solve(model, threads=3).objective == pytest.approx(milp_optimum(model))
+
+
+def test_a_solution_that_passes_a_bound_withdraws_it():
+    run = Run(Model.from_arrays([3, 4], [[1, 1]], None, 2, 0, 1, maximize=True))
+    run.prove(3.5)
+    assert run.offer([0, 1]) and not run.is_closed
+
+
+def large_graph():
+    tails, heads = np.random.default_rng(0).integers(0, 30_000, (2, 120_000))
+    return ddgpu.model.GraphModel("independent-set", 30_000, tails, heads)
+
+
+def test_a_large_model_has_a_solution_before_it_is_simplified(monkeypatch):
+    def stop(model, should_stop):
+        raise KeyError(run.objective)
+
+    monkeypatch.setattr(road, "simplify", stop)
+    with pytest.raises(KeyError) as caught:
+        Road(run := Run(large_graph()), Resources()).advance()
+    assert caught.value.args[0] > 9000
