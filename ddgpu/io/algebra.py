@@ -26,10 +26,11 @@ for _characters, _kind in (
     (b"<>=", COMPARISON),
     (b":", COLON),
     (b"*", TIMES),
-    (b";", SEMICOLON),
-    (b"[]^,/", OTHER),
+    (b"[]^", OTHER),
 ):
     _KINDS[list(_characters)] = _kind
+_OPB_KINDS = _KINDS.copy()
+_OPB_KINDS[list(b";,/")] = SEMICOLON, OTHER, OTHER
 _TYPOGRAPHY = {"\u2212": b"-", "\u2013": b"-", "\u2264": b"<=", "\u2265": b">="}
 
 
@@ -41,8 +42,9 @@ def plain_operators(data: bytes) -> bytes:
     return data
 
 
-def token_kinds(tokens: Tokens) -> Array:
-    kinds = _KINDS[tokens.initials]
+def token_kinds(tokens: Tokens, *, opb: bool = False) -> Array:
+    """In LP a name may start with a semicolon, a comma or a slash."""
+    kinds = (_OPB_KINDS if opb else _KINDS)[tokens.initials]
     kinds[tokens.word_codes(dict.fromkeys((b"inf", b"infinity", b"nan"), 1)) > 0] = NUMBER
     return kinds.take(tokens.ids)
 

@@ -7,60 +7,91 @@ from scipy import sparse
 
 from ..model import InputError, Model, limits
 from ..model.arrays import Array
+from .files import Source
 from .tokens import Tokens
+from .vocabulary import Growing
 
 LESS, GREATER, EQUAL = 1, 2, 3
 """Comparisons, as bits: `LESS` sets an upper side and `GREATER` a lower one."""
 
 
-class Draft:
-    """Starts as the minimisation of 0 over continuous columns from 0 up, with free rows."""
+def check_limits(t: Tokens, senses: Array, values: Array, at: Array) -> None:
+    for bit, impossible in ((GREATER, np.inf), (LESS, -np.inf)):
+        cause = f"{{}} sets a limit of {impossible:+}, which nothing meets"
+        t.reject(at[(senses & bit > 0) & (values == impossible)], cause)
 
-    def __init__(self, tokens: Tokens, names: list[str], row_names: list[str]) -> None:
-        self.tokens, self.names, self.row_names = tokens, names, row_names
-        n, m = len(names), len(row_names)
-        self.constant, self.maximize = 0.0, False
-        self.lower, self.upper = np.zeros(n), np.full(n, np.inf)
-        self.integer = np.zeros(n, bool)
-        self.row_lower, self.row_upper = np.full(m, -np.inf), np.full(m, np.inf)
 
-    def bound_rows(self, rows: Array, senses: Array, values: Array, at: Array) -> None:
-        self._limit(self.row_lower, self.row_upper, rows, senses, values, at)
+class Limits:
+    """Bounds on columns or on rows. A later one on the same side replaces an earlier one."""
 
-    def bound_columns(self, columns: Array, senses: Array, values: Array, at: Array) -> None:
-        """A later bound on the same side of a column replaces an earlier one."""
-        self._limit(self.lower, self.upper, columns, senses, values, at)
+    def __init__(self) -> None:
+        self._sides = {bit: (Growing(np.int32), Growing(np.float64)) for bit in (GREATER, LESS)}
 
-    def _limit(
-        self, lower: Array, upper: Array, where: Array, senses: Array, values: Array, at: Array
-    ) -> None:
-        for side, bit, impossible in ((lower, GREATER, np.inf), (upper, LESS, -np.inf)):
+    def add(self, t: Tokens, where: Array, senses: Array, values: Array, at: Array) -> None:
+        check_limits(t, senses, values, at)
+        for bit, (places, numbers) in self._sides.items():
             chosen = senses & bit > 0
-            cause = f"{{}} sets a limit of {impossible:+}, which nothing meets"
-            self.tokens.reject(at[chosen & (values == impossible)], cause)
-            side[where[chosen]] = values[chosen]
+            places.extend(where[chosen])
+            numbers.extend(values[chosen])
 
-    def finish(self, rows: Array, columns: Array, values: Array) -> Model:
-        """The model with these entries. Row -1 is the objective; repeated entries add up."""
-        source = self.tokens.source
-        n, m, line = len(self.names), len(self.row_names), int(self.tokens.line[-1])
+    def over(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """These defaults, overwritten with the bounds."""
+        for side, (where, values) in zip((lower, upper), self._sides.values(), strict=True):
+            side[where.array] = values.array + 0.0
+        return lower, upper
+
+
+class Draft:
+    """Starts as the minimisation of 0, with free rows."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.constant, self.maximize = 0.0, False
+        self.sides = Limits()
+        self._costs = Growing(np.int32), Growing(np.float64)
+        self._entries = [Growing(np.int32), Growing(np.int32), Growing(np.float64)]
+
+    def add(self, rows: Array, columns: Array, values: Array) -> None:
+        """Row -1 is the objective. Repeated entries add up."""
+        if (goal := rows < 0).any():
+            self._costs[0].extend(columns[goal])
+            self._costs[1].extend(values[goal])
+            rows, columns, values = rows[~goal], columns[~goal], values[~goal]
+        for kept, part in zip(self._entries, (rows, columns, values), strict=True):
+            kept.extend(part)
+
+    def _take_matrix(self, m: int, n: int) -> sparse.csr_array:
+        rows, columns, values = (part.array for part in self._entries)
+        self._entries.clear()
+        if (rows[1:] >= rows[:-1]).all():
+            starts = np.searchsorted(rows, np.arange(m + 1, dtype=np.int32)).astype(np.int32)
+            return sparse.csr_array((values, columns, starts), shape=(m, n))
+        return sparse.csr_array((values, (rows, columns)), shape=(m, n))
+
+    def finish(
+        self,
+        names: list[str],
+        row_names: list[str],
+        bounds: tuple[Array, Array],
+        integer: Array,
+        sides: tuple[Array, Array] | None = None,
+    ) -> Model:
+        """`sides` are the rows' limits wherever `self.sides` gives none."""
+        source, n, m = self.source, len(names), len(row_names)
+        line, nonzeros = source.last_line, len(self._costs[0]) + len(self._entries[0])
         source.check_size(line, n, "variables", limits.MAX_VARIABLES)
-        source.check_size(line, len(values), "non-zeros", limits.MAX_NONZEROS)
-        goal = rows < 0
-        entries = (values[~goal], (rows[~goal].astype(np.int32), columns[~goal].astype(np.int32)))
+        source.check_size(line, nonzeros, "non-zeros", limits.MAX_NONZEROS)
         try:
             return Model.from_arrays(
-                np.bincount(columns[goal], values[goal], n),
-                sparse.csr_array(entries, shape=(m, n)),
-                self.row_lower,
-                self.row_upper,
-                self.lower + 0.0,
-                self.upper + 0.0,
+                np.bincount(self._costs[0].array, self._costs[1].array, n),
+                self._take_matrix(m, n),
+                *self.sides.over(*sides or (np.full(m, -np.inf), np.full(m, np.inf))),
+                *bounds,
                 maximize=self.maximize,
-                integer=self.integer,
+                integer=integer,
                 constant=self.constant + 0.0,
-                names=self.names,
-                row_names=self.row_names,
+                names=names,
+                row_names=row_names,
             )
         except InputError as error:
             raise source.error(line, str(error), type(error)) from None

@@ -1,7 +1,7 @@
 """Edge lists with named vertices, as plain text or as a spreadsheet saves them.
 
-The format states nothing about itself, so the delimiter and the header are inferred. Where two
-readings would give two graphs, the file is refused with the way to make it plain.
+The format states nothing about itself, so the delimiter, the header and the columns of the ends are
+inferred. Where two readings would give two graphs, the file is refused with the way to decide.
 """
 
 from __future__ import annotations
@@ -10,32 +10,54 @@ import csv
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from decimal import Decimal
 from itertools import chain
 
 import numpy as np
 
-from ..model import GraphModel, limits
+from ..model import GraphModel, InputError, limits
+from .ends import (
+    END,
+    NUMBER,
+    WHOLE,
+    Pair,
+    Table,
+    column_pairs,
+    counts_rows,
+    is_end,
+    shared_stem,
+    words,
+)
 from .files import Source
 from .tokens import quoted
 
 _Row = tuple[int, tuple[str, ...]]
 
-_ENDS = re.compile(
-    r"(from|to|source|target|src|dst|dest|destination|origin|tail|head|start|end)"
-    r"_?(node|vertex)?_?(id|name)?|(node|vertex|id|name|endpoint)_?([12ab]|from|to)"
-)
 _SHORT_HEADERS = (["u", "v"], ["i", "j"], ["v1", "v2"])
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
-_WHOLE = re.compile(r"[-+]?\d{1,40}(\.0*)?|\d(\.\d{1,20})?[eE]\+\d\d?")
 _NO_NAME = re.compile(r"nan|-?inf|#?n/a|null|#[a-z/0]+[!?]|\d+( +\d+)+")
 _NETWORKX_DATA = re.compile(r"[ \t,;]\{('[^\n]*)?\}$", re.MULTILINE)
 _SAMPLE = 1000
+_TABLE = 20_000  # rows whose content tells the ends
+_FLAG = "name the two columns of vertices with --ends (in Python, ends=)"
 
 
-def read_edge_list(source: Source, problem: str) -> GraphModel:
+def read_edge_list(
+    source: Source, problem: str, wanted: Sequence[str | int] | None = None
+) -> GraphModel:
+    is_pair = (
+        isinstance(wanted, list | tuple)
+        and [type(end) in (str, int) for end in wanted] == [True] * 2
+    )
+    if wanted is not None and not is_pair:
+        raise InputError(f"ends must be two columns, each a label or a number, not {wanted!r}")
     rows, delimited = _rows(source)
-    rows, columns, has_header = _below_header(source, rows)
+    header, rows = _split_header(source, rows, wanted or ())
+    top = header or rows[0]
+    labels = header[1] if header else ()
+    if not header and wanted is None:
+        _check_shape(source, rows, delimited)
+    columns = _chosen(source, top, labels, wanted) if wanted else _found(source, top, labels, rows)
     source.check_size(source.last_line, len(rows), "edges", limits.MAX_NONZEROS)
     last = max(columns)
     for line, cells in rows:
@@ -44,12 +66,12 @@ def read_edge_list(source: Source, problem: str) -> GraphModel:
             raise source.error(line, f"expected the two vertices of an edge, found {found}")
     ends = [cells[k] for _, cells in rows for k in columns]
     uses = Counter(ends)
-    if not has_header:
-        _check_headless(source, rows, uses, delimited)
+    if not header:
+        _check_first_line(source, rows, columns, uses, delimited)
     source.check_size(source.last_line, len(uses), "vertices", limits.MAX_VARIABLES)
     names = list(uses)
     _check_names(source, rows, names)
-    if all(map(_WHOLE.fullmatch, names)):
+    if all(map(WHOLE.fullmatch, names)):
         names.sort(key=Decimal)
     number = {name: j for j, name in enumerate(names)}
     pairs = np.fromiter(map(number.__getitem__, ends), np.int32, len(ends))
@@ -74,9 +96,10 @@ def _rows(source: Source) -> tuple[list[_Row], bool]:
         lines = [line.replace("\t", " ") for line in lines]
     for k, line in enumerate(lines):
         lines[k] = line = line.strip(" ")
-        if line.startswith(("#", "%")):
+        # In `#,from,to` the sign labels a column.
+        if line.startswith(("#", "%")) and not (k == 0 and re.match(r"#[,;|]\w+[,;|]\w", line)):
             tagged = re.match(rf"[#%]\w[^\s,;]*{re.escape(delimiter)}[^\s,;]+$", line)
-            header = any(map(_ENDS.fullmatch, re.findall(r"\w+", line.lower())))
+            header = any(map(END.fullmatch, re.findall(r"\w+", line.lower())))
             if tagged and not header and (delimiter != " " or line[0] in line[1:]):
                 cause = f"this line may be a comment, or an edge: quote a name with {line[0]}"
                 raise source.error(k + 1, cause + ", or put a blank after it in a comment")
@@ -102,60 +125,131 @@ def _rows(source: Source) -> tuple[list[_Row], bool]:
     return rows, delimiter != " "
 
 
-def _below_header(source: Source, rows: list[_Row]) -> tuple[list[_Row], list[int], bool]:
-    """The rows of edges, the two columns of their ends, and whether a header stood above them."""
+def _split_header(
+    source: Source, rows: list[_Row], wanted: Sequence[str | int]
+) -> tuple[_Row | None, list[_Row]]:
+    """The header, if there is one, and the rows of edges."""
+    labels = {end.casefold() for end in wanted if isinstance(end, str) and not end.isdecimal()}
     for k, (line, cells) in enumerate(rows[:_SAMPLE]):
-        words = [re.sub(r"[\s-]", "_", cell.lower()) for cell in cells]
-        ends = [j for j, word in enumerate(words) if _ENDS.fullmatch(word)][:2]
-        below = rows[k + 1 :]
-        if len(ends) == 2 or _is_header(cells, below):
-            columns = ends if len(ends) == 2 else [0, 1]
-            labels = {cells[j] for j in columns}
-            # "start,end" or "node1,node2" is an edge if its vertices come again.
-            recurs = any(row != cells and not labels.isdisjoint(row) for _, row in below)
-            if recurs and words[:2] not in (["from", "to"], ["source", "target"]):
-                break
-            if "weight" in [words[j] for j in columns]:
-                raise source.error(line, "expected two columns of vertices before the weights")
+        is_named = not labels.isdisjoint(map(str.casefold, cells))
+        if is_named or (len(cells) > 1 and _is_header(cells, rows[k + 1 :])):
+            below = [row for row in rows[k + 1 :] if row[1] != cells]
             if not below:
                 raise source.error(line, "the file holds a header and no edges")
-            for line, row in below:
+            longer = [(at, row) for at, row in below if len(row) > len(cells)]
+            if len(longer) == len(below) and counts_rows([row[0] for _, row in below]):
+                cells = ("", *cells)  # R gives its row numbers no label
+            for at, row in longer:
                 if len(row) > len(cells):
                     cause = f"{len(row)} cells under a header of {len(cells)}"
-                    raise source.error(line, cause + ": quote a name that holds the delimiter")
-            return [row for row in below if row[1] != cells], columns, True
+                    raise source.error(at, cause + ": quote a name that holds the delimiter")
+            return (line, cells), below
         if sum(map(bool, cells)) > 1:  # one cell alone may be a title
             break
-    return rows, [0, 1], False
+    return None, rows
 
 
 def _is_header(cells: tuple[str, ...], below: list[_Row]) -> bool:
-    """Whether unknown words are a header all the same, as when they stand above numbers."""
-    if len(cells) < 2 or not (below and all(cells[:2])) or any(map(_NUMBER.fullmatch, cells)):
-        return False
-    return [cell.lower() for cell in cells[:2]] in _SHORT_HEADERS or any(
-        all(len(row) > j and _NUMBER.fullmatch(row[j]) for _, row in below[:_SAMPLE])
-        for j in range(len(cells))
+    lower, sample = [cell.lower() for cell in cells], [row for _, row in below[:_SAMPLE]]
+    if lower[:2] in (["from", "to"], ["source", "target"]):
+        return True
+    if len(cells) > 2 and not cells[0] and sample and counts_rows([row[0] for row in sample]):
+        return True  # as pandas writes it
+    labels = [cell for cell in cells if is_end(cell)][:2]
+    if len(labels) < 2:
+        if sum(map(bool, cells)) < 2 or not below or any(map(NUMBER.fullmatch, cells)):
+            return False
+        labels = _mated_labels(cells, sample)
+    if not labels:
+        above_numbers = any(
+            cell and all(len(row) > j and NUMBER.fullmatch(row[j]) for row in sample)
+            for j, cell in enumerate(cells)
+        )
+        if not above_numbers and lower[:2] not in _SHORT_HEADERS:
+            return False
+        labels = list(filter(None, cells[:2]))
+    # "start,end" or "node1,node2" is an edge if its vertices come again.
+    return not any(row != cells and (labels[0] in row or labels[1] in row) for _, row in below)
+
+
+def _mated_labels(cells: tuple[str, ...], sample: list[tuple[str, ...]]) -> list[str]:
+    """Two cells such as person1 and person2, unless the vertices are named in that way too."""
+    for i, j in column_pairs(len(cells)):
+        if stem := shared_stem(cells[i], cells[j]):
+            alike = any(stem[0] in words(cell) for row in sample for cell in row[i : i + 1])
+            return [] if alike else [cells[i], cells[j]]
+    return []
+
+
+def _chosen(
+    source: Source, top: _Row, labels: tuple[str, ...], wanted: Sequence[str | int]
+) -> Pair:
+    """The columns that the user named. A label goes before a number."""
+    line, cells = top
+    folded, columns = [label.casefold() for label in labels], []
+    for end in wanted:
+        if isinstance(end, str) and folded.count(end.casefold()) == 1:
+            columns.append(folded.index(end.casefold()))
+        elif str(end) in map(str, range(1, len(cells) + 1)):
+            columns.append(int(end) - 1)
+        else:
+            known = quoted(", ".join(cells))
+            cause = f"{quoted(str(end))} is not one column of {known}: give a label or a number"
+            raise source.error(line, f"{cause} from 1 to {len(cells)}")
+    if columns[0] == columns[1]:
+        raise source.error(line, "the two ends must be two different columns")
+    return columns[0], columns[1]
+
+
+def _found(source: Source, top: _Row, labels: tuple[str, ...], rows: list[_Row]) -> Pair:
+    line, cells = top
+    if len(cells) <= 2:
+        if "weight" in map(str.lower, labels):
+            raise source.error(line, "expected two columns of vertices before the weights")
+        return 0, 1
+    readings = Table(labels, [row for _, row in rows[:_TABLE]]).readings()
+    if len(readings) == 1:
+        return readings[0]
+    if not readings:
+        raise source.error(line, f"no two columns look like the ends of edges: {_FLAG}")
+    one, other = (
+        quoted(",".join(labels[j] if labels and labels[j] else str(j + 1) for j in pair))
+        for pair in readings[:2]
     )
+    raise source.error(line, f"the ends may be the columns {one} or {other}: {_FLAG}")
 
 
-def _check_headless(source: Source, rows: list[_Row], uses: Counter[str], delimited: bool) -> None:
-    """Refuse what only looks like a list of edges, or starts with a line that may be no edge."""
+def _check_shape(source: Source, rows: list[_Row], delimited: bool) -> None:
+    """Without a header, refuse what only looks like a list of edges."""
     start, first = rows[0]
-    fix = "put the header 'from to' (with the file's delimiter) above the edges"
     for line, cells in rows:
         if len(cells) != len(first) or len(cells) > 4:
-            raise source.error(line, f"expected one edge on each line, found {len(cells)} cells")
-        if len(cells) > 2 and not all(map(_NUMBER.fullmatch, cells[2:])):
-            raise source.error(line, f"{quoted(cells[2])} is not an edge's weight: {fix}")
-    if len(rows) == len(first) > 2 and set(chain(*(cells for _, cells in rows))) <= {"0", "1"}:
-        raise source.error(start, f"this looks like an adjacency matrix; if it is not, {fix}")
-    if len(rows) > 1 and all(map(_WHOLE.fullmatch, uses)):
-        largest = max(float(cell) for _, cells in rows[1:] for cell in cells[:2])
-        if float(first[1]) == len(rows) - 1 and largest <= float(first[0]):
-            raise source.error(start, f"this line may be the graph's size, or an edge: {fix}")
+            cause = f"expected one edge on each line, found {len(cells)} cells"
+            raise source.error(line, f"{cause}: correct it, or {_FLAG}")
+    if len(first) <= 2:
+        return
+    if len(rows) == len(first) and set(chain(*(cells for _, cells in rows))) <= {"0", "1"}:
+        raise source.error(start, f"this looks like an adjacency matrix; if it is not, {_FLAG}")
+    # A word in a third column may be the rest of a name, or of a sentence.
+    text = [j for j in range(len(first)) if not all(NUMBER.fullmatch(row[j]) for _, row in rows)]
+    if text and text[-1] > 1 and (len(text) == 1 or (len(text) > 2 and not delimited)):
+        line, cells = next(row for row in rows if not NUMBER.fullmatch(row[1][text[-1]]))
+        raise source.error(line, f"{quoted(cells[text[-1]])} is not an edge's weight: {_FLAG}")
+
+
+def _check_first_line(
+    source: Source, rows: list[_Row], columns: Pair, uses: Counter[str], delimited: bool
+) -> None:
+    """Without a header, refuse a first line that may be no edge."""
+    (start, first), (i, j) = rows[0], columns
+    fix = "put a header with 'from' and 'to' above the edges, or give its labels with --ends"
+    if len(rows) > 1 and all(map(WHOLE.fullmatch, uses)):
+        largest = max(float(cells[k]) for _, cells in rows[1:] for k in columns)
+        if columns == (0, 1) and float(first[1]) == len(rows) - 1 and largest <= float(first[0]):
+            cause = "this line may be the graph's size, or an edge: delete it, or put the header"
+            raise source.error(start, cause + " 'from to' (with the file's delimiter) above it")
     elif delimited and len(rows) > 1:
-        alone = [line for line, cells in rows if uses[cells[0]] == uses[cells[1]] == 1]
+        alone = [line for line, cells in rows if uses[cells[i]] == uses[cells[j]] == 1]
         if alone == [start]:
             raise source.error(start, f"this line may be a header, or an edge: {fix}")
 
@@ -166,7 +260,7 @@ def _check_names(source: Source, rows: list[_Row], names: list[str]) -> None:
     spellings: dict[str | Decimal, str] = {}
     for name in names:
         plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-        key = Decimal(plain) if _WHOLE.fullmatch(plain) else plain if len(name) > 1 else name
+        key = Decimal(plain) if WHOLE.fullmatch(plain) else plain if len(name) > 1 else name
         twin = spellings.setdefault(key, name)
         if (twin != name or _NO_NAME.fullmatch(plain)) and literal.isdisjoint((name, twin)):
             doubt = f"may be vertex {quoted(twin)}" if twin != name else "looks like no vertex"

@@ -17,9 +17,11 @@ import re
 import stat
 import sys
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import IO, Any, TypeAlias
+
+import numpy as np
 
 from ..model import InputError, UnsupportedError, limits
 
@@ -37,15 +39,30 @@ _MARKS = (
 _PRINTABLE = bytes([*range(9, 14), *range(32, 256)])
 _ODD_BLANKS = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
 _BLOCK = 2**22
+_WINDOW = 2**19  # bytes; smaller ones save memory and cost more calls to NumPy
 _KEPT_UNMEASURED = 2**28
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file's name, as errors show it, and its content."""
+    """A file's name, as errors show it, and its content, or some whole lines of that."""
 
     name: str
     data: bytes
+    first_line: int = 1
+
+    def windows(self, cut: Callable[[bytes, int], int] | None = None) -> Iterator[Source]:
+        """The content in parts, each small enough for its tokens to take little memory.
+
+        `cut` gives the first offset from a given one at which a part may end, or else 0.
+        """
+        start, line = 0, self.first_line
+        while start < len(self.data):
+            stop = self.data.find(b"\n", start + _WINDOW) + 1
+            stop = (cut(self.data, stop) if cut and stop else stop) or len(self.data)
+            part = self.data[start:stop]
+            yield Source(self.name, part, line)
+            start, line = stop, line + _line_ends(part)
 
     def error(self, line: int, cause: str, kind: type[InputError] = InputError) -> InputError:
         return kind(f"{self.name}:{line}: {cause}")
@@ -60,11 +77,17 @@ class Source:
             raise self.error(line, cause, UnsupportedError)
 
     def line_at(self, offset: int) -> int:
-        return self.data.count(b"\n", 0, offset) + 1
+        return _line_ends(memoryview(self.data)[: max(offset, 0)]) + self.first_line
 
     @property
     def last_line(self) -> int:
         return self.line_at(len(self.data) - 1)
+
+
+def _line_ends(data: bytes | memoryview) -> int:
+    text = np.frombuffer(data, np.uint8)
+    blocks = (text[k : k + _WINDOW] for k in range(0, len(text), _WINDOW))
+    return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
 
 
 def path_text(path: Any) -> str:
@@ -74,6 +97,12 @@ def path_text(path: Any) -> str:
     if not text or "\0" in text:
         raise InputError(f"{text!r} is not a file's path")
     return text
+
+
+def extension(path: str) -> str:
+    """In lower case, and without that of a compression."""
+    stem, last = os.path.splitext(path.lower())
+    return os.path.splitext(stem)[1] if last in COMPRESSIONS else last
 
 
 def shown(path: str) -> str:
@@ -141,8 +170,11 @@ def as_text(source: Source) -> Source:
     """The same file as clean UTF-8."""
     data = source.data
     if not data.isascii() or b"\0" in data[:2]:
-        text = _decode(source).replace("\ufeff", "").replace("\u200b", "")
-        data = _ODD_BLANKS.sub(" ", text).encode()
+        content = io.BytesIO()
+        for text in _decode(source):
+            visible = text.replace("\ufeff", "").replace("\u200b", "")
+            content.write(_ODD_BLANKS.sub(" ", visible).encode())
+        data = content.getvalue()
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     clean = Source(source.name, data.rstrip(b"\x1a"))  # the end mark of DOS
@@ -154,17 +186,21 @@ def as_text(source: Source) -> Source:
     return clean
 
 
-def _decode(source: Source) -> str:
+def _decode(source: Source) -> Iterable[str]:
     data = source.data
     wide = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if wide is None and data[:2].count(0) == 1:
         wide = "utf-16-be" if data[0] == 0 else "utf-16-le"
     if wide:
         try:
-            return data.decode(wide)
+            return [data.decode(wide)]
         except UnicodeDecodeError as error:
             line = source.line_at(error.start)
             raise source.error(line, f"the {wide.upper()} text is damaged or cut short") from None
+    return (_decode_narrow(window.data) for window in source.windows())
+
+
+def _decode_narrow(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:  # byte by byte, for a file that was edited in both encodings

@@ -1,39 +1,29 @@
 """The MPS reader.
 
 A file is read as free MPS. If that fails and the file keeps to the fixed columns with blanks in
-some names, those blanks are masked and it is read again.
+some names, those blanks are masked and it is read again. Sections in the usual order are read one
+window at a time; in any other order, all windows are kept and sorted first.
 """
 
 from __future__ import annotations
 
 import decimal
 import re
+from collections import deque
+from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
 from ..model import InputError, Model, UnsupportedError
 from ..model.arrays import Array
-from .draft import EQUAL, GREATER, LESS, Draft
+from .draft import EQUAL, GREATER, LESS, Draft, Limits, check_limits
 from .files import Source
+from .mistakes import Variables, check_unused
+from .mps_sections import ORDER, Part, Sections
 from .notes import restore
 from .tokens import EXACT, Tokens
-
-_REFUSED = {
-    b"qsection": "quadratic terms",
-    b"quadobj": "quadratic terms",
-    b"qmatrix": "quadratic terms",
-    b"qcmatrix": "quadratic terms",
-    b"csection": "conic constraints",
-    b"sos": "SOS constraints",
-    b"sets": "SOS constraints",
-    b"indicators": "indicator constraints",
-    b"gencons": "general constraints",
-    b"pwlobj": "piecewise-linear objectives",
-}
-_SYNONYMS = {b"objsens": b"objsense", b"lazycons": b"rows", b"usercuts": b"rows"}
-_PREAMBLE = (b"name", b"objsense", b"objname")
-_DATA = (b"rows", b"columns", b"rhs", b"ranges", b"bounds")
-SECTIONS = (*_PREAMBLE, *_DATA, b"endata", *_SYNONYMS, *_REFUSED)
+from .vocabulary import Growing, Vocabulary
 
 _FREE = 4
 _ROW_TYPES = {b"l": LESS, b"g": GREATER, b"e": EQUAL, b"n": _FREE}
@@ -41,20 +31,21 @@ _UP, _LO, _FX, _LI, _UI, _SC, _SI, _FR, _MI, _PL, _BV = range(1, 12)
 _BOUND_TYPES = {w: k for k, w in enumerate(b"up lo fx li ui sc si fr mi pl bv".split(), 1)}
 _MARKERS = {b"'intorg'": 1, b"intorg": 1, b"'intend'": 2, b"intend": 2}
 _MARKERS |= {b"'sosorg'": 3, b"'sosend'": 3}
+_NO_ROW = "row {} is not declared in ROWS"
 _BLANK = "\x01"
 _FIXED_LINE = re.compile(r"( .{2} )(.{8})(  )(.{8})(  .{12}   )(.{8})(  .{12} *)")
 
 
 def read_mps(source: Source) -> Model:
     try:
-        model = _Reader(source).model()
+        model = _read(source)
     except UnsupportedError:
         raise
     except InputError:
         masked = _mask_blanks(source)
         if masked is None:
             raise
-        model = _Reader(masked).model()
+        model = _read(masked)
         model = model._replace(
             names=[name.replace(_BLANK, " ") for name in model.names],
             row_names=[name.replace(_BLANK, " ") for name in model.row_names],
@@ -76,124 +67,119 @@ def _mask_blanks(source: Source) -> Source | None:
     return Source(source.name, text.encode()) if _BLANK in text else None
 
 
+def _read(source: Source) -> Model:
+    sections = Sections(source)
+    parts = sections.parts()
+    try:
+        reader = _Reader(sections, parts)
+    except InputError:
+        deque(parts, 0)  # a fault in the sections is the likelier cause
+        if not sections.is_whole or sections.is_ordered:
+            raise
+    if not sections.is_ordered:
+        sections = Sections(source)
+        reader = _Reader(sections, sorted(sections.parts(), key=lambda p: ORDER.index(p[0])))
+    return reader.model()
+
+
+def _fields(t: Tokens, lines: Array, least: int, known: Array | None) -> tuple[Array, Array]:
+    """Each line's first position and its number of fields, without a closing comment."""
+    first, count = t.first[lines], t.count[lines]
+    t.reject(first[count == 1], "{} is neither a known section nor a whole line of data")
+    if np.isin(t.initials, list(b"$*")).any():
+        for k in range(least, 6):
+            long = np.flatnonzero(count > k)
+            at = first[long] + k
+            remark = t.starts_with(at, b"$*")
+            count[long[remark if known is None else remark & (known[t.ids[at]] < 0)]] = k
+    return first, count
+
+
 class _Reader:
-    """Lines are numbered as in `Tokens.first`; `self.lines` holds each section's."""
-
-    def __init__(self, source: Source) -> None:
-        self.tokens = Tokens(source)
-        self.lines = dict.fromkeys(_DATA, np.zeros(0, np.int64))
-        self.settings: dict[bytes, int] = {}
-        self._find_sections()
-
-    def _find_sections(self) -> None:
-        t = self.tokens
-        star = t.starts_with(t.first, b"*")
-        comment = star & ~t.indented(t.first)
-        comment[star & ~comment] = t.codes(t.first[star & ~comment], {b"*": 1}) > 0
-        lines = np.flatnonzero(~comment)
-        first, count = t.first[lines], t.count[lines]
-        keyword = t.codes(first, dict.fromkeys(SECTIONS, 1)) > 0
-        # A column, or a set of right-hand sides, may be named like a section.
-        remark = t.starts_with(np.minimum(first + 1, len(t) - 1), b"$")
-        header = keyword & ((count == 1) | (count == 2) & ~t.indented(first) | remark & (count < 3))
-        header |= (t.codes(first, dict.fromkeys(_REFUSED, 1)) > 0) & ~t.indented(first)
-        if len(lines) == 0 or not keyword[0]:
-            line = t.line[first[0]] if len(lines) else 1
-            raise t.source.error(line, "this is not an MPS file: expected NAME or ROWS")
-        header[:2] |= keyword[:2]
-        starts = np.flatnonzero(header).tolist()
-        parts: dict[bytes, list[Array]] = {name: [] for name in _DATA}
-        ended = False
-        for start, stop in zip(starts, [*starts[1:], len(lines)], strict=True):
-            at, body = first[start], lines[start + 1 : stop]
-            name = t.word(at).lower()
-            name = _SYNONYMS.get(name, name)
-            if name in _REFUSED:
-                raise t.refusal(at, _REFUSED[name])
-            if ended and name != b"name":
-                raise t.error(at, "the section {} comes after ENDATA")
-            if name == b"endata":
-                ended = True
-            elif name in _DATA:
-                parts[name].append(body)
+    def __init__(self, sections: Sections, parts: Iterable[Part]) -> None:
+        self.sections, self.draft = sections, Draft(sections.source)
+        self.rows, self.senses = Vocabulary(), Growing(np.int8)
+        self.columns, self.bounds = Vocabulary(), Limits()
+        self.marked, self.bounded, self.integer, self.negative = (
+            Growing(np.int32) for _ in range(4)
+        )
+        self.is_marked, self.used = False, 0
+        self.sets: dict[bytes, bytes] = {}
+        self.values: dict[bytes, Array] = {}
+        for section, t, lines in parts:
+            if not sections.is_ordered and not sections.is_whole:
+                continue
+            if section == b"rows":
+                self._read_rows(t, lines)
+            elif section == b"columns":
+                self._read_columns(t, lines)
+            elif section == b"bounds":
+                self._read_bounds(t, lines)
             else:
-                self._read_setting(name, lines[start], body)
-        if not ended:
-            raise t.source.error(t.source.last_line, "the file is cut short: ENDATA is missing")
-        for name, bodies in parts.items():
-            if bodies:
-                self.lines[name] = np.concatenate(bodies)
-            elif name in (b"rows", b"columns"):
-                raise t.error(first[starts[-1]], f"there is no {name.decode().upper()} section")
-
-    def _read_setting(self, name: bytes, header: int, body: Array) -> None:
-        t = self.tokens
-        if name == b"name":
-            t.reject(t.first[body], "expected a section such as ROWS, found {}")
-        elif t.count[header] + t.count[body].sum() == 2:
-            self.settings[name] = t.first[body[0]] if len(body) else t.first[header] + 1
-        else:
-            raise t.error(t.first[header], "{} takes one word")
-
-    def _fields(self, section: bytes, least: int, known: Array | None) -> tuple[Array, Array]:
-        """Each line's first position and its number of fields, without a closing comment."""
-        t = self.tokens
-        first, count = t.first[self.lines[section]], t.count[self.lines[section]]
-        t.reject(first[count == 1], "{} is neither a known section nor a whole line of data")
-        if np.isin(t.initials, list(b"$*")).any():
-            for k in range(least, 6):
-                long = np.flatnonzero(count > k)
-                at = first[long] + k
-                remark = t.starts_with(at, b"$*")
-                count[long[remark if known is None else remark & (known[t.ids[at]] < 0)]] = k
-        return first, count
+                self._read_sides(section, t, lines)
 
     def model(self) -> Model:
-        t = self.tokens
-        self._read_rows()
-        first, count = self._fields(b"columns", 3, self.row_number)
-        first, count, integer = self._strip_markers(first, count)
-        t.reject(
-            first[(count != 3) & (count != 5)],
-            "column {} needs one or two pairs of a row and a number",
+        draft, names = self.draft, self.columns.names()
+        n = len(names)
+        draft.maximize = self.sections.maximize
+        row_names = self.rows.names()
+        for i in np.flatnonzero(self.place < 0).tolist():
+            del row_names[i]
+        marked, bounded, integer, negative = (
+            np.bincount(columns.array, minlength=n) > 0
+            for columns in (self.marked, self.bounded, self.integer, self.negative)
         )
-        declared, self.column_number = t.index(first)
-        draft = self.draft = Draft(t, t.texts(declared), t.texts(self.row_at[self.place >= 0]))
-        columns = self.column_number[t.ids[first]]
-        draft.integer[columns[integer]] = True
-        at = np.concatenate([first + 1, first[count == 5] + 3])
-        rows, values = self.place[self._rows(at)], t.numbers(at + 1)
-        self._read_sense()
-        self._read_sides()
-        self._read_bounds()
-        return draft.finish(rows, np.concatenate([columns, columns[count == 5]]), values)
+        used = np.arange(n) < self.used
+        check_unused(Variables(draft.source, names, self.columns.lines.array, used, bounded))
+        lower, upper = np.where(negative, -np.inf, 0), np.where(marked & ~bounded, 1, np.inf)
+        sides = self._row_sides()
+        del self.rows, self.columns
+        return draft.finish(
+            names, row_names, self.bounds.over(lower, upper), marked | integer, sides
+        )
 
-    def _read_rows(self) -> None:
-        """`place` is each declared row's index in the model, and -1 for the objective."""
-        t = self.tokens
-        first, count = self._fields(b"rows", 2, None)
-        self.senses = t.codes(first, _ROW_TYPES)
-        t.reject(first[self.senses == 0], "unknown row type {}: expected N, L, G or E")
+    def _read_rows(self, t: Tokens, lines: Array) -> None:
+        first, count = _fields(t, lines, 2, None)
+        senses = t.codes(first, _ROW_TYPES)
+        t.reject(first[senses == 0], "unknown row type {}: expected N, L, G or E")
         t.reject(first[count > 2] + 2, "unexpected {} after a row's type and name")
-        self.row_at, self.row_number = t.index(first + 1)
-        if len(self.row_at) < len(first):
-            t.reject(np.setdiff1d(first + 1, self.row_at), "row {} is declared twice")
-        objective = np.flatnonzero(self.senses == _FREE)[:1]
-        if b"objname" in self.settings:
-            at = np.array([self.settings[b"objname"]])
-            objective = self._rows(at)
-            t.reject(at[self.senses[objective] != _FREE], "the objective {} is not of type N")
-        constraint = np.ones(len(first), bool)
+        expected = len(self.rows) + np.arange(len(first))
+        t.reject(first[self.rows.add(t, first + 1) != expected] + 1, "row {} is declared twice")
+        self.senses.extend(senses)
+
+    @cached_property
+    def place(self) -> Array:
+        """Each declared row's index in the model, and -1 for the objective."""
+        senses = self.senses.array
+        objective = np.flatnonzero(senses == _FREE)[:1]
+        if b"objname" in self.sections.settings:
+            t, position = self.sections.settings[b"objname"]
+            at = np.array([position])
+            objective = t.look_up(at, self.rows.numbers(t), _NO_ROW)
+            t.reject(at[senses[objective] != _FREE], "the objective {} is not of type N")
+        constraint = np.ones(len(senses), bool)
         constraint[objective] = False
-        self.place = np.where(constraint, np.cumsum(constraint) - 1, -1)
+        return np.where(constraint, np.cumsum(constraint, dtype=np.int32) - 1, -1)
 
-    def _rows(self, at: Array) -> Array:
-        return self.tokens.look_up(at, self.row_number, "row {} is not declared in ROWS")
+    def _read_columns(self, t: Tokens, lines: Array) -> None:
+        row_number = self.rows.numbers(t)
+        first, count = _fields(t, lines, 3, row_number)
+        first, count, integer = self._strip_markers(t, first, count, row_number)
+        cause = "column {} needs one or two pairs of a row and a number"
+        t.reject(first[(count != 3) & (count != 5)], cause)
+        columns = self.columns.add(t, first)
+        self.used = len(self.columns)
+        marked = columns[integer]
+        self.marked.extend(marked[np.diff(marked, prepend=-1) != 0])
+        at = np.concatenate([first + 1, first[count == 5] + 3])
+        rows, values = self.place[t.look_up(at, row_number, _NO_ROW)], t.numbers(at + 1)
+        self.draft.add(rows, np.concatenate([columns, columns[count == 5]]), values)
 
-    def _strip_markers(self, first: Array, count: Array) -> tuple[Array, Array, Array]:
+    def _strip_markers(
+        self, t: Tokens, first: Array, count: Array, row_number: Array
+    ) -> tuple[Array, Array, Array]:
         """The lines that are not markers, and which of them stand between integer markers."""
-        t = self.tokens
-        unknown = self.row_number[t.ids[first + 1]] < 0
+        unknown = row_number[t.ids[first + 1]] < 0
         marker = np.zeros(len(first), bool)
         for field in (1, 2):  # an SOS marker starts with its type
             odd = np.flatnonzero(unknown & (count > field))
@@ -203,90 +189,98 @@ class _Reader:
         if (kinds == 3).any():
             raise t.refusal(at[kinds == 3][0], "SOS constraints")
         t.reject(at[kinds == 0], "unknown marker {}: expected 'INTORG' or 'INTEND'")
-        integer = np.r_[False, kinds == 1][np.cumsum(marker)]
+        integer = np.r_[self.is_marked, kinds == 1][np.cumsum(marker)]
+        self.is_marked = integer[-1]
         return first[~marker], count[~marker], integer[~marker]
 
-    def _read_sense(self) -> None:
-        t = self.tokens
-        if b"objsense" in self.settings:
-            at = self.settings[b"objsense"]
-            if not re.fullmatch(rb"(max|min)(imi[sz]e|imum)?", t.word(at).lower()):
-                raise t.error(at, "unknown objective sense {}: expected MAX or MIN")
-            self.draft.maximize = t.word(at).lower().startswith(b"max")
-        else:  # PuLP gives the sense only in a comment
-            self.draft.maximize = t.word(0).lower() == b"*sense:maximize"
+    def _one_set(self, t: Tokens, at: Array, section: bytes) -> None:
+        if len(at):
+            is_same = self.sets.setdefault(section, t.word(at[0])) == t.word(at[0])
+            cause = f"{{}} is a second set in {section.decode().upper()}: keep the one that applies"
+            t.reject(at[t.ids[at] != t.ids[at[0]]] if is_same else at, cause, UnsupportedError)
 
-    def _one_set(self, at: Array, section: bytes) -> None:
-        ids = self.tokens.ids[at]
-        cause = f"{{}} is a second set in {section.decode().upper()}: keep the one that applies"
-        self.tokens.reject(at[ids != ids[:1]], cause, UnsupportedError)
+    def _given(self, section: bytes) -> Array:
+        """Each declared row's number in RHS or RANGES, or NaN."""
+        if section not in self.values:
+            self.values[section] = np.full(len(self.place), np.nan)
+        return self.values[section]
 
-    def _row_values(self, section: bytes) -> tuple[Array, Array]:
-        """Each declared row's number in RHS or RANGES and its position, or else 0 and -1."""
-        t = self.tokens
-        first, count = self._fields(section, 2, self.row_number)
+    def _read_sides(self, section: bytes, t: Tokens, lines: Array) -> None:
+        row_number = self.rows.numbers(t)
+        first, count = _fields(t, lines, 2, row_number)
         t.reject(first[count > 5] + 5, "unexpected {} after two pairs of a row and a number")
         named = count % 2
-        self._one_set(first[named == 1], section)
+        self._one_set(t, first[named == 1], section)
         at = np.concatenate([first + named, (first + named + 2)[count > 3]])
-        rows = self._rows(at)
-        values, where = np.zeros(len(self.place)), np.full(len(self.place), -1)
-        given = t.sides(at + 1)
+        rows = t.look_up(at, row_number, _NO_ROW)
+        values, given = t.sides(at + 1), self._given(section)
         goal = self.place[rows] < 0
-        given[goal] = t.numbers(at[goal] + 1)
-        t.assign(values, rows, given, at, f"values in {section.decode().upper()}")
-        where[rows] = at + 1
-        return values, where
+        values[goal] = t.numbers(at[goal] + 1)
+        what, earlier = f"values in {section.decode().upper()}", given[rows]
+        t.reject(at[~np.isnan(earlier) & (earlier != values)], f"{{}} has two different {what}")
+        t.assign(given, rows, values, at, what)
+        senses = self.senses.array[rows]
+        if section == b"rhs":
+            check_limits(t, senses, values, at + 1)
+        else:
+            t.reject(at[senses == _FREE], "row {} is of type N and cannot have a range")
+            self._add_ranges(t, rows, senses, values, at + 1)
 
-    def _read_sides(self) -> None:
-        t, draft = self.tokens, self.draft
-        rhs, rhs_at = self._row_values(b"rhs")
-        draft.constant = -float(rhs[self.place < 0].sum())
-        bound = self.senses != _FREE
-        draft.bound_rows(self.place[bound], self.senses[bound], rhs[bound], rhs_at[bound])
-        widths, at = self._row_values(b"ranges")
-        t.reject(at[(at >= 0) & ~bound] - 1, "row {} is of type N and cannot have a range")
-        t.reject(at[(at >= 0) & np.isinf(rhs)] - 1, "row {} has a range from an infinite side")
-        ranged = np.flatnonzero(at >= 0)
-        senses, widths, at = self.senses[ranged], widths[ranged], at[ranged]
+    def _add_ranges(self, t: Tokens, rows: Array, senses: Array, widths: Array, at: Array) -> None:
+        rhs = self._given(b"rhs")[rows]
+        rhs[np.isnan(rhs)] = 0
+        t.reject(at[np.isinf(rhs)] - 1, "row {} has a range from an infinite side")
         upward = (senses == GREATER) | (senses == EQUAL) & (widths > 0)
-        signs = np.where(upward, 1.0, -1.0)
-        other = rhs[ranged] + signs * np.abs(widths)
+        other = rhs + np.where(upward, 1.0, -1.0) * np.abs(widths)
         # Decimals are added as written, so that 0.1 with a range of 0.2 ends at 0.3.
-        sizes = np.abs([rhs[ranged], widths])
+        sizes = np.abs([rhs, widths])
         rounded = ((sizes != np.rint(sizes)) | (sizes >= 2.0**52)).any(axis=0) & np.isfinite(other)
         for k in np.flatnonzero(rounded & (widths != 0)).tolist():
             text = t.word(at[k]).decode().lower().replace("d", "e").lstrip("+-\u2212")
             width = decimal.Decimal(text if upward[k] else "-" + text)
-            other[k] = float(EXACT.add(decimal.Decimal(repr(float(rhs[ranged[k]]))), width))
-        draft.bound_rows(self.place[ranged], np.where(upward, LESS, GREATER), other, at)
+            other[k] = float(EXACT.add(decimal.Decimal(repr(float(rhs[k]))), width))
+        self.draft.sides.add(t, self.place[rows], np.where(upward, LESS, GREATER), other, at)
 
-    def _read_bounds(self) -> None:
-        t, draft = self.tokens, self.draft
-        first, count = self._fields(b"bounds", 2, self.column_number)
+    def _row_sides(self) -> tuple[Array, Array]:
+        """The rows' sides before any range. The objective's goes into its constant."""
+        rhs, rows = self._given(b"rhs"), self.place >= 0
+        rhs[np.isnan(rhs)] = 0
+        self.draft.constant = -float(rhs[~rows].sum())
+        rhs, senses = rhs[rows] + 0.0, self.senses.array[rows]
+        return np.where(senses & GREATER, rhs, -np.inf), np.where(senses & LESS, rhs, np.inf)
+
+    def _read_bounds(self, t: Tokens, lines: Array) -> None:
+        number = self.columns.numbers(t)
+        first, count = _fields(t, lines, 2, number)
         kinds = t.codes(first, _BOUND_TYPES)
         t.reject(first[kinds == 0], "unknown bound type {}")
         if (semi := first[(kinds == _SC) | (kinds == _SI)]).size:
             raise t.refusal(semi[0], "semi-continuous variables")
         valued = kinds < _FR
         t.reject(first[(count > 4) | valued & (count < 3)], "bound {} needs a column and a number")
-        is_column = self.column_number[t.ids[first + count - 1]] >= 0
-        after_column = self.column_number[t.ids[first + 1]] >= 0
-        named = (count == 4) | (count == 3) & ~valued & (is_column | ~after_column)
+        # `BV a b` is a set and a column, unless b is a number that names no column.
+        named = (count == 4) | (count == 3) & ~valued
+        unknown = np.flatnonzero(named & (count == 3) & (number[t.ids[first + count - 1]] < 0))
+        after_column = number[t.ids[first[unknown] + 1]] >= 0
+        named[unknown] = ~after_column & ~t.are_numbers(first[unknown] + 2)
+        self._one_set(t, first[named] + 1, b"bounds")
         at = first + 1 + named
-        columns = t.look_up(at, self.column_number, "column {} is not declared in COLUMNS")
-        self._one_set(first[named] + 1, b"bounds")
         values = np.zeros(len(first))
         given = at + 1 < first + count
         values[given] = t.sides(at[given] + 1, exact=False)
+        # OR-Tools declares a column that is in no row by its bounds alone.
+        columns = number[t.ids[at]]
+        if (columns < 0).any():
+            unset = at[(columns < 0) & ~named & (b"bounds" in self.sets)]
+            t.reject(unset, "{} is not declared in COLUMNS: is a set's or a column's name missing?")
+            columns = self.columns.add(t, at)
 
-        draft.upper[draft.integer] = 1
-        draft.upper[columns] = np.inf
-        draft.integer[columns[np.isin(kinds, (_LI, _UI, _BV))]] = True
-        draft.lower[columns[np.isin(kinds, (_UP, _UI)) & (values < 0)]] = -np.inf
+        self.bounded.extend(columns)
+        self.integer.extend(columns[np.isin(kinds, (_LI, _UI, _BV))])
+        self.negative.extend(columns[np.isin(kinds, (_UP, _UI)) & (values < 0)])
         lows = np.where(valued, values, np.where(kinds == _BV, 0, -np.inf))
         highs = np.where(valued, values, np.where(kinds == _BV, 1, np.inf))
         sets_low = np.isin(kinds, (_LO, _LI, _FX, _FR, _MI, _BV))
         sets_high = np.isin(kinds, (_UP, _UI, _FX, _FR, _PL, _BV))
-        draft.bound_columns(columns, sets_low * GREATER, lows, at)
-        draft.bound_columns(columns, sets_high * LESS, highs, at)
+        self.bounds.add(t, columns, sets_low * GREATER, lows, at)
+        self.bounds.add(t, columns, sets_high * LESS, highs, at)

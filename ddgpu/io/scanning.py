@@ -19,19 +19,19 @@ _MASKS = np.array([2 ** (8 * k) - 1 for k in range(9)], np.uint64)
 _MIXER = 0x9E3779B97F4A7C15
 
 _BLANK, _LETTER, _DIGIT, _COMPARISON, _OPERATOR = range(5)
-_BRACKETED = re.compile(rb"\[(?<=[^-+\s<>=:*^;]\[)[^-+\s<>=:*^;\[\]]*+[^\s\[\]]++\]")
+_BRACKETED = re.compile(rb"\[(?<=[^-+\s<>=:*^;]\[)[^-+\s<>=:*^\[\]]*+[^\s\[\]]++\]")
 
 
-def _byte_classes() -> bytes:
+def _byte_classes(operators: bytes) -> bytes:
     classes = np.full(256, _LETTER, np.uint8)
     classes[[*range(9, 14), ord(" ")]] = _BLANK
     classes[list(b"0123456789.")] = _DIGIT
     classes[list(b"<>=")] = _COMPARISON
-    classes[list(b"+-:*^;")] = _OPERATOR
+    classes[list(operators)] = _OPERATOR
     return classes.tobytes()
 
 
-_CLASSES = _byte_classes()
+_LP_CLASSES, _OPB_CLASSES = _byte_classes(b"+-:*^"), _byte_classes(b"+-:*^;")
 
 
 def _runs(inside: Array) -> tuple[Array, Array]:
@@ -44,10 +44,14 @@ def at_blanks(piece: bytes) -> tuple[Array, Array]:
     return _runs((text > ord(" ")) | (text < ord("\t")))
 
 
-def at_operators(piece: bytes) -> tuple[Array, Array]:
+def at_operators_and_semicolons(piece: bytes) -> tuple[Array, Array]:
+    return at_operators(piece, _OPB_CLASSES)
+
+
+def at_operators(piece: bytes, table: bytes = _LP_CLASSES) -> tuple[Array, Array]:
     """Split `2x+1e-3y[1,-2]<=4` into numbers, names, signs and comparisons."""
     text = np.frombuffer(piece, np.uint8)
-    classes = np.frombuffer(bytearray(piece.translate(_CLASSES)), np.uint8)
+    classes = np.frombuffer(bytearray(piece.translate(table)), np.uint8)
     for match in _BRACKETED.finditer(piece):
         classes[match.start() : match.end()] = _LETTER
     digit = classes == _DIGIT
@@ -89,6 +93,8 @@ def scan(data: bytes, split: Splitter) -> tuple[Array, Array, Array, Array]:
         per_line = np.diff(np.searchsorted(starts, breaks), append=len(starts))
         lines.append(np.repeat(np.arange(1, len(breaks) + 1, dtype=np.uint32) + line, per_line))
         line, count = line + len(breaks) - 1, count + len(distinct)
+    if len(words) == 1:
+        return ids[0], lines[0], *words[0][:2]
     starts, lengths, keys = map(np.concatenate, zip(*words, strict=True))
     words.clear()
     numbers, distinct = _number(data + bytes(8), starts, lengths, keys)
@@ -100,14 +106,15 @@ def _pieces(data: bytes) -> Iterator[tuple[int, bytes]]:
     """Some lines at a time, between a line end and eight blanks, with their offset in `data`."""
     start = 0
     while True:
-        stop = data.find(b"\n", start + _PIECE) + 1 or len(data)
+        is_last = len(data) - start < 3 * _PIECE
+        stop = len(data) if is_last else data.find(b"\n", start + _PIECE) + 1 or len(data)
         yield start - 1, b"\n" + data[start:stop] + b" " * 8
         if stop == len(data):
             return
         start = stop
 
 
-def _eight_bytes(padded: bytes, starts: Array, lengths: Array) -> Array:
+def eight_bytes(padded: bytes | bytearray, starts: Array, lengths: Array) -> Array:
     """Up to eight bytes from each start, as one number."""
     eights: Array = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
     return eights[starts] & _MASKS.take(lengths, mode="clip")
@@ -115,14 +122,30 @@ def _eight_bytes(padded: bytes, starts: Array, lengths: Array) -> Array:
 
 def _keys(padded: bytes, starts: Array, lengths: Array) -> Array:
     """A token of up to eight bytes is its own key. A longer one is hashed."""
-    keys = _eight_bytes(padded, starts, lengths)
+    keys = eight_bytes(padded, starts, lengths)
     long = np.flatnonzero(lengths > 8)
     for k in range(8, _HASHED, 8):
         long = long[lengths[long] > k]
         mixed = keys[long] * np.uint64(_MIXER)
-        more = _eight_bytes(padded, starts[long] + k, lengths[long] - k)
+        more = eight_bytes(padded, starts[long] + k, lengths[long] - k)
         keys[long] = (mixed ^ mixed >> np.uint64(29)) + more
     return keys
+
+
+def whole_keys(padded: bytes, starts: Array, lengths: Array) -> Array:
+    """Keys that depend on every byte. That of a token of under eight bytes is no other's."""
+    keys = _keys(padded, starts, lengths)
+    for k in np.flatnonzero(lengths > _HASHED).tolist():
+        keys[k] = hash(padded[starts[k] : starts[k] + lengths[k]]) % 2**64
+    keys[lengths > 8] |= np.uint64(2**63)
+    return keys
+
+
+def slots(keys: Array, size: int) -> Array:
+    """Each key's place in a hash table whose size is a power of two."""
+    mixed = keys * np.uint64(_MIXER)
+    mixed ^= mixed >> np.uint64(32)
+    return (mixed * np.uint64(_MIXER) >> np.uint64(65 - size.bit_length())).view(np.int64)
 
 
 def _number(padded: bytes, starts: Array, lengths: Array, keys: Array) -> tuple[Array, Array]:
@@ -133,7 +156,7 @@ def _number(padded: bytes, starts: Array, lengths: Array, keys: Array) -> tuple[
         long = np.flatnonzero((lengths > 8) & ~doubtful & (twin != np.arange(len(twin))))
         for k in range(0, _HASHED, 8):
             long = long[lengths[long] > k]
-            pair = _eight_bytes(padded, starts[[long, twin[long]]] + k, lengths[long] - k)
+            pair = eight_bytes(padded, starts[[long, twin[long]]] + k, lengths[long] - k)
             doubtful[long[pair[0] != pair[1]]] = True
         seen: dict[bytes, int] = {}
         for at in np.flatnonzero(doubtful).tolist():

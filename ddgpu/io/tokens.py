@@ -25,6 +25,8 @@ EXACT = decimal.Context(prec=700)
 """Wide enough to add any two floats, written as decimals, without rounding."""
 
 _WORDS_AT_ONCE = 2**13
+_SHORT = 15  # characters, whose digits make a whole number that a float holds exactly
+_MANY = 500  # words; fewer are converted sooner one by one
 _RESPELLED = bytes.maketrans(b"dD_", b"ee?")
 
 
@@ -36,10 +38,11 @@ class Tokens:
 
     def __init__(self, source: Source, split: Splitter = at_blanks) -> None:
         self.source = source
-        self.ids, self.line, self._starts, self._lengths = scan(source.data, split)
-        self.word_count = len(self._starts)
+        self.ids, self.line, self.starts, self.lengths = scan(source.data, split)
+        self.line += source.first_line - 1
+        self.word_count = len(self.starts)
         self._text = np.frombuffer(source.data, np.uint8)
-        self.initials = self._text[self._starts]
+        self.initials = self._text[self.starts]
         self.opens_line = np.ones(len(self), bool)
         self.opens_line[1:] = self.line[1:] != self.line[:-1]
         self.first = np.flatnonzero(self.opens_line)
@@ -55,31 +58,31 @@ class Tokens:
 
     def indented(self, at: Any) -> Array:
         """Whether the line of each token starts with a blank."""
-        return self._line_initials[self.line[at] - 1] <= ord(" ")
+        return self._line_initials[self.line[at] - self.source.first_line] <= ord(" ")
 
     @cached_property
     def _line_initials(self) -> Array:
         return self._text[np.r_[0, np.flatnonzero(self._text[:-1] == ord("\n")) + 1]]
 
     def word(self, at: Any) -> bytes:
-        start = self._starts[self.ids[at]]
-        return self.source.data[start : start + self._lengths[self.ids[at]]]
+        start = self.starts[self.ids[at]]
+        return self.source.data[start : start + self.lengths[self.ids[at]]]
 
-    def _joined(self, ids: Array) -> bytes:
+    def joined(self, ids: Array) -> bytes:
         """These words, each followed by a line end."""
         parts = []
         for k in range(0, len(ids), _WORDS_AT_ONCE):
             some = ids[k : k + _WORDS_AT_ONCE]
-            lengths = self._lengths[some] + 1
+            lengths = self.lengths[some] + 1
             places = offsets(lengths)
-            shifts = np.repeat(self._starts[some] - places[:-1], lengths)
+            shifts = np.repeat(self.starts[some] - places[:-1], lengths)
             part = self._text.take(np.arange(places[-1]) + shifts, mode="clip")
             part[places[1:] - 1] = ord("\n")
             parts.append(part.tobytes())
         return b"".join(parts)
 
     def texts(self, at: Array) -> list[str]:
-        return self._joined(self.ids[at]).decode().split("\n")[:-1]
+        return self.joined(self.ids[at]).decode().split("\n")[:-1]
 
     def error(self, at: Any, cause: str, kind: type[InputError] = InputError) -> InputError:
         """An error on the line of a token, which stands for `{}` in the cause."""
@@ -94,8 +97,8 @@ class Tokens:
         if len(at):
             raise self.error(at.min(), cause, kind)
 
-    def _convert(self, at: Array, convert: Callable[[bytes], Any], dtype: type) -> Array:
-        """Apply a function of `_joined` words to the distinct ones among the tokens."""
+    def _convert(self, at: Array, convert: Callable[[Array], Any], dtype: type) -> Array:
+        """Apply a function of word numbers to the distinct ones among the tokens."""
         ids = self.ids.take(at)
         used = np.zeros(self.word_count, bool)
         used[ids] = True
@@ -103,33 +106,50 @@ class Tokens:
         values: Array = np.zeros(self.word_count, dtype)
         for k in range(0, len(distinct), _WORDS_AT_ONCE):
             some = distinct[k : k + _WORDS_AT_ONCE]
-            values[some] = convert(self._joined(some))
+            values[some] = convert(some)
         return values.take(ids)
+
+    def _floats(self, ids: Array) -> Array:
+        """These words as numbers, or NaN."""
+        values, short = np.full(len(ids), np.nan), np.flatnonzero(self.lengths[ids] <= _SHORT)
+        if len(short) >= _MANY:
+            values[short] = _decimals(self._text, self.starts[ids[short]], self.lengths[ids[short]])
+        rest = np.flatnonzero(np.isnan(values))
+        values[rest] = _floats(self.joined(ids[rest]))
+        return values
+
+    def _are_changed(self, ids: Array) -> list[bool]:
+        return list(map(_is_changed, self.joined(ids).split()))
+
+    def are_numbers(self, at: Array) -> Array:
+        return ~np.isnan(self._convert(at, self._floats, np.float64))
 
     def word_codes(self, keywords: Mapping[bytes, int]) -> Array:
         """The code of each word among lower-case `keywords`, in any letter case, or else 0."""
         longest = max(map(len, keywords))
-        possible = np.zeros((256, longest + 2), bool)
+        possible, endings = np.zeros((256, longest + 2), bool), np.zeros(256, bool)
         for keyword in keywords:
             possible[[keyword[0], keyword.upper()[0]], len(keyword)] = True
-        ids = np.flatnonzero(possible[self.initials, np.minimum(self._lengths, longest + 1)])
+            endings[[keyword[-1], keyword.upper()[-1]]] = True
+        ids = np.flatnonzero(possible[self.initials, np.minimum(self.lengths, longest + 1)])
+        ids = ids[endings[self._text[self.starts[ids] + self.lengths[ids] - 1]]]
         codes = np.zeros(self.word_count, np.int8)
-        codes[ids] = [keywords.get(word, 0) for word in self._joined(ids).lower().split()]
+        codes[ids] = [keywords.get(word, 0) for word in self.joined(ids).lower().split()]
         return codes
 
     def codes(self, at: Array, keywords: Mapping[bytes, int]) -> Array:
-        return self.word_codes(keywords)[self.ids[at]]
+        return self.word_codes(keywords)[self.ids[at]] if len(at) else np.zeros(0, np.int8)
 
     def numbers(self, at: Array, *, finite: bool = True, exact: bool = True) -> Array:
         """The tokens as floats. `exact` refuses a whole number that a float would change."""
-        values = self._convert(at, _floats, np.float64)
+        values = self._convert(at, self._floats, np.float64)
         self.reject(at[np.isnan(values)], "expected a number, found {}")
         if finite:
             self.reject(at[np.isinf(values)], "{} is infinite, where a finite number is needed")
         sizes = np.abs(values)
         large = at[(sizes >= 2.0**53) & (finite | (sizes < INFINITY))]
         if exact and len(large):
-            changed = self._convert(large, lambda text: list(map(_is_changed, text.split())), bool)
+            changed = self._convert(large, self._are_changed, bool)
             cause = "the whole number {} has more digits than a 64-bit float holds"
             self.reject(large[changed], cause, UnsupportedError)
         return values
@@ -141,7 +161,7 @@ class Tokens:
 
     def counts(self, at: Array, what: str) -> Array:
         """The tokens as whole numbers from 0 up."""
-        values = self._convert(at, _floats, np.float64)
+        values = self._convert(at, self._floats, np.float64)
         self.reject(at[~((values >= 0) & (values == np.floor(values)))], f"{{}} is not {what}")
         self.reject(at[values > 2.0**53], f"{{}} is too large for {what}")
         return values.astype(np.int64)
@@ -180,6 +200,30 @@ def decimal_sum(*values: float) -> float:
     for value in values:
         total = EXACT.add(total, decimal.Decimal(repr(float(value))))
     return float(total)
+
+
+def _decimals(text: Array, starts: Array, lengths: Array) -> Array:
+    """Short words such as -12.5 as numbers, and any other as NaN.
+
+    The digits and the power of ten are both exact, so their quotient is correctly rounded.
+    """
+    first = text.take(starts)
+    signed = (first == ord("-")) | (first == ord("+"))
+    starts, lengths = starts + signed, (lengths - signed).astype(np.int8)
+    whole = np.zeros(len(starts))
+    digits, points, places = np.zeros((3, len(starts)), np.int8)
+    for k in range(lengths.max()):
+        byte = text[k:].take(starts, mode="clip") * (lengths > k)
+        digit = byte - np.uint8(ord("0"))
+        is_digit = digit < 10
+        whole *= is_digit * np.uint8(9) + np.uint8(1)
+        whole += digit * is_digit
+        digits += is_digit
+        places += is_digit & (points > 0)
+        points += byte == ord(".")
+    whole /= (10 ** np.arange(_SHORT + 1)).take(places)
+    whole[first == ord("-")] *= -1
+    return np.where((digits > 0) & (points < 2) & (digits + points == lengths), whole, np.nan)
 
 
 def _floats(joined: bytes) -> Array:

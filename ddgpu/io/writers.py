@@ -16,8 +16,9 @@ from scipy import sparse
 
 from ..model import GraphModel, InputError, Model, UnsupportedError
 from ..model.arrays import Array, owners
-from .lp import KEYWORDS
-from .mps import SECTIONS
+from .lp import WRITTEN_BY_US
+from .lp_sections import KEYWORDS
+from .mps_sections import SECTIONS
 from .notes import name_notes, note, stand_ins, unused
 from .tokens import EXACT, INFINITY
 
@@ -162,7 +163,7 @@ def lp_lines(model: Model) -> Iterator[str]:
     width = model.row_upper - model.row_lower
     layout = _Layout(model, fits_lp, np.isfinite(width) & (width != 0))
     names, A = layout.columns, layout.A
-    yield "\\ Written by ddgpu"
+    yield WRITTEN_BY_US
     yield from (f"\\ {text}" for text in layout.notes)
     yield "Maximize" if model.maximize else "Minimize"
     goal = _terms(model.c, names)

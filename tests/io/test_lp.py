@@ -89,7 +89,7 @@ def test_a_row_reads_the_same_however_it_is_spaced_and_spelled(load, seed):
         ("load: 2", "load: 1 <= 2\n", "5: a two-sided row cannot break"),
         ("0 <= lamp <= 1", "2 lamp <= 1", "8: expected a bound"),
         ("0 <= lamp <= 1", "-lamp <= 1", "8: a bound takes no sign"),
-        ("Binary", "Binarys", "11: 'Binarys' is listed as general"),
+        ("Binary", "Binarys", "11: 'Binarys' .* looks like a misspelled"),
         ("Subject To", "Subject", "5: unexpected ':'"),
         ("End", ";", "13: this is lp_solve's dialect"),
     ],

@@ -135,7 +135,7 @@ def test_links_modes_and_pipes_survive_writing(load, tmp_path):
     os.mkfifo(pipe)
     with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as reader:
         write_solution(model, [0, 1, 1], pipe)
-        assert reader.read() == link.read_text() == "objective value: 7\ntent 1\nlamp 1\n"
+        assert reader.read() == link.read_text() == "=obj= 7\ntent 1\nlamp 1\n"
 
 
 def test_a_path_is_checked_without_touching_it(tmp_path):
