@@ -14,4 +14,4 @@ def read_model(options: Namespace, output: str | None = None) -> Model:
         raise InputError("standard output is taken by the report: name a file to write")
     if output is not None:
         io.check_writable(output)
-    return io.read(options.file, problem=options.problem, format=options.format)
+    return io.read(options.file, problem=options.problem, format=options.format, ends=options.ends)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import csv
 import re
 from typing import NoReturn
 
@@ -16,6 +17,13 @@ _METHODS = ("auto", "dd", "hybrid", "scip", "highs")
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"ddgpu: error: {message} (see {self.prog} --help)\n")
+
+
+def _two_columns(text: str) -> list[str]:
+    columns = [cell.strip() for row in csv.reader(text.splitlines()) for cell in row]
+    if len(columns) != 2:
+        raise argparse.ArgumentTypeError(f"expected two columns, as in from,to or 2,3: {text!r}")
+    return columns
 
 
 def size(text: str) -> float:
@@ -44,6 +52,12 @@ def make_parser() -> argparse.ArgumentParser:
             sub.add_argument("--problem", choices=PROBLEMS, help="what to find in a graph")
             sub.add_argument(
                 "--format", choices=FORMATS, help="where the file's name does not tell"
+            )
+            sub.add_argument(
+                "--ends",
+                metavar="A,B",
+                type=_two_columns,
+                help="an edge list's two columns of vertices, by label or by number from 1",
             )
             sub.add_argument(
                 "--backend", default="auto", help="auto, native, numpy, cuda or cuda:N"

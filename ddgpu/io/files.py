@@ -43,7 +43,7 @@ _WINDOW = 2**19  # bytes; smaller ones save memory and cost more calls to NumPy
 _KEPT_UNMEASURED = 2**28
 
 
-@dataclass(frozen=True)
+@dataclass
 class Source:
     """A file's name, as errors show it, and its content, or some whole lines of that."""
 
@@ -63,6 +63,10 @@ class Source:
             part = self.data[start:stop]
             yield Source(self.name, part, line)
             start, line = stop, line + _line_ends(part)
+
+    def release(self) -> None:
+        """Free the content, once it is parsed, to make room for the model."""
+        self.first_line, self.data = self.last_line, b""
 
     def error(self, line: int, cause: str, kind: type[InputError] = InputError) -> InputError:
         return kind(f"{self.name}:{line}: {cause}")

@@ -14,7 +14,7 @@ import numpy as np
 from ..model import GraphModel, UnsupportedError, limits
 from ..model.arrays import Array, offsets, spans
 from .files import Source, as_text
-from .notes import vertex_names
+from .notes import Notes
 from .tokens import Tokens
 
 BINARY_START = re.compile(rb"[ \t]*(\d{1,9})[ \t]*\r?\n(?=[cp]\s)")
@@ -101,7 +101,8 @@ def _dimacs(t: Tokens) -> tuple[int, int, int, Array, Array]:
 def read_dimacs(source: Source, problem: str) -> GraphModel:
     """DIMACS text, and PACE, which leaves out the `e` before each edge."""
     line, n, m, ends, weights = _dimacs(Tokens(source))
-    graph = GraphModel(problem, n, ends[0], ends[1], weights, vertex_names(source, _labels(n)))
+    names = Notes(source).true_names(b"column", _labels(n))
+    graph = GraphModel(problem, n, ends[0], ends[1], weights, names)
     _check_edges(source, line, m, graph, ends)
     return graph
 

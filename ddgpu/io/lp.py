@@ -26,7 +26,7 @@ from .draft import EQUAL, GREATER, LESS, Draft, Limits
 from .files import Source
 from .lp_sections import Sections
 from .mistakes import Variables, check_lp
-from .notes import restore, unused
+from .notes import Notes, restore, unused
 from .tokens import Tokens, decimal_sum
 from .vocabulary import Growing, Vocabulary
 
@@ -40,7 +40,8 @@ def read_lp(source: Source) -> Model:
     if not source.data.isascii() and (match := _BACKSLASH_IN_NAME.search(source.data)):
         cause = "a \\ inside a name: save the file as UTF-8, or put a blank before the comment"
         raise source.error(source.line_at(match.start()), cause)
-    return restore(_Reader(source).model(), source)
+    notes = Notes(source)
+    return restore(_Reader(source).model(), notes)
 
 
 class _Reader:
@@ -64,6 +65,8 @@ class _Reader:
             deque(windows, 0)  # a fault in the sections is the likelier cause
             raise
         self.draft.maximize = sections.maximize
+        is_ours = self.source.data.startswith(WRITTEN_BY_US.encode())
+        self.source.release()
         names = self.columns.names()
         n = len(names)
         used = np.r_[self.used.array, np.zeros(n - len(self.used), bool)]
@@ -71,7 +74,7 @@ class _Reader:
             np.bincount(columns.array, minlength=n) > 0 for columns in self.listed.values()
         )
         declared = bounded | general | binary
-        if self.source.data.startswith(WRITTEN_BY_US.encode()):
+        if is_ours:  # our objective lists every variable
             declared[: self.in_objective] = True
         check_lp(Variables(self.source, names, self.columns.lines.array, used, declared))
         del self.columns

@@ -21,7 +21,7 @@ from .draft import EQUAL, GREATER, LESS, Draft, Limits, check_limits
 from .files import Source
 from .mistakes import Variables, check_unused
 from .mps_sections import ORDER, Part, Sections
-from .notes import restore
+from .notes import Notes, restore
 from .tokens import EXACT, Tokens
 from .vocabulary import Growing, Vocabulary
 
@@ -37,6 +37,7 @@ _FIXED_LINE = re.compile(r"( .{2} )(.{8})(  )(.{8})(  .{12}   )(.{8})(  .{12} *)
 
 
 def read_mps(source: Source) -> Model:
+    notes = Notes(source)
     try:
         model = _read(source)
     except UnsupportedError:
@@ -50,7 +51,7 @@ def read_mps(source: Source) -> Model:
             names=[name.replace(_BLANK, " ") for name in model.names],
             row_names=[name.replace(_BLANK, " ") for name in model.row_names],
         )
-    return restore(model, source)
+    return restore(model, notes)
 
 
 def _mask_blanks(source: Source) -> Source | None:
@@ -79,6 +80,7 @@ def _read(source: Source) -> Model:
     if not sections.is_ordered:
         sections = Sections(source)
         reader = _Reader(sections, sorted(sections.parts(), key=lambda p: ORDER.index(p[0])))
+    source.release()
     return reader.model()
 
 

@@ -51,39 +51,39 @@ def name_notes(kind: str, written: Sequence[str], names: Sequence[str]) -> Itera
                 yield note(kind, stand_in, name[start : start + _PIECE])
 
 
-def _read(source: Source) -> dict[bytes, dict[str, list[str]]]:
-    notes: dict[bytes, dict[str, list[str]]] = {b"column": {}, b"row": {}, b"upper": {}}
-    for match in _NOTE.finditer(source.data if b" ddgpu " in source.data else b""):
-        try:
-            text = json.loads(match[3].decode())
-        except ValueError:
-            raise source.error(source.line_at(match.end()), "a ddgpu comment is damaged") from None
-        notes[match[1]].setdefault(match[2].decode(), []).append(text)
-    return notes
+class Notes:
+    """The notes of a file. Those on names that are gone have no effect."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, start = source, source.data.find(b" ddgpu ")
+        self.line = source.line_at(start)
+        self.texts: dict[bytes, dict[str, list[str]]] = {b"column": {}, b"row": {}, b"upper": {}}
+        for match in _NOTE.finditer(source.data if start >= 0 else b""):
+            try:
+                text = json.loads(match[3].decode())
+            except ValueError:
+                line = source.line_at(match.end())
+                raise source.error(line, "a ddgpu comment is damaged") from None
+            self.texts[match[1]].setdefault(match[2].decode(), []).append(text)
+
+    def true_names(self, kind: bytes, names: Sequence[str]) -> Sequence[str]:
+        if not (pieces := self.texts[kind]):
+            return names
+        true = ["".join(pieces.get(name, [name])) for name in names]
+        if len(set(true)) < len(true):
+            raise self.source.error(self.line, "the ddgpu comments give one name twice")
+        return true
 
 
-def _true_names(source: Source, names: Sequence[str], pieces: dict[str, list[str]]) -> list[str]:
-    true = ["".join(pieces.get(name, [name])) for name in names]
-    if len(set(true)) < len(true):
-        line = source.line_at(source.data.index(b" ddgpu "))
-        raise source.error(line, "the ddgpu comments give one name twice")
-    return true
-
-
-def vertex_names(source: Source, labels: list[str]) -> list[str]:
-    pieces = _read(source)[b"column"]
-    return _true_names(source, labels, pieces) if pieces else labels
-
-
-def restore(model: Model, source: Source) -> Model:
-    """The model as it was before writing. Notes on names that are gone have no effect."""
-    notes = _read(source)
-    if not any(notes.values()):
+def restore(model: Model, notes: Notes) -> Model:
+    """The model as it was before writing."""
+    if not any(notes.texts.values()):
         return model
     A, lower, upper = model.A, model.row_lower, model.row_upper.copy()
     row = {name: i for i, name in enumerate(model.row_names)}
     keep = np.ones(len(row), bool)
-    pairs = [(row[a], row[b[0]]) for a, b in notes[b"upper"].items() if a in row and b[0] in row]
+    halves = notes.texts[b"upper"].items()
+    pairs = [(row[a], row[b[0]]) for a, b in halves if a in row and b[0] in row]
     if pairs:
         low, high = np.array(pairs).T
         # A pair that was edited apart stays two rows.
@@ -97,6 +97,6 @@ def restore(model: Model, source: Source) -> Model:
         A=A[keep],
         row_lower=lower[keep],
         row_upper=upper[keep],
-        names=_true_names(source, model.names, notes[b"column"]),
-        row_names=_true_names(source, rows, notes[b"row"]),
+        names=notes.true_names(b"column", model.names),
+        row_names=notes.true_names(b"row", rows),
     )
