@@ -1,13 +1,17 @@
-"""Reading time beside SCIP's: `python -m benchmarks.reading [FOLDER]`.
+"""Reading time beside SCIP's, and memory beside HiGHS's: `python -m benchmarks.reading [FOLDER]`.
 
 Without a folder, generated files are read at their usual size and at ten times that. The goal is
-at most twice SCIP's time plus 0.1 s, and time and memory in proportion to the file. The exit code
-is 1 if a file misses the goal on time.
+at most twice SCIP's time plus 0.1 s, and time and memory in proportion to the file.
+
+With `--memory`, MPS and LP files of about 50 MB (or those in the folder) are each read in a fresh
+process. The goal is at most twice the peak resident memory of a process in which HiGHS reads them.
+The exit code is 1 if a file misses its goal.
 """
 
 from __future__ import annotations
 
 import argparse
+import subprocess
 import sys
 import tempfile
 import time
@@ -26,6 +30,14 @@ from ddgpu.model import InputError, Model
 
 REPEATS = 3
 MODEL_SUFFIXES = {".mps", ".lp", ".opb"}
+LARGE_BYTES = 50e6
+READERS = {
+    "ddgpu": "from ddgpu.io import read; read(sys.argv[1])",
+    "HiGHS": "import highspy; h = highspy.Highs(); h.silent(); h.readModel(sys.argv[1]);"
+    "assert h.getNumCol()",
+}
+# Linux only. getrusage would count the memory of the parent process.
+PRINT_PEAK = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
 
 
 def decimals(n: int) -> Model:
@@ -49,6 +61,51 @@ def generated(folder: Path) -> Iterator[Path]:
                 path = folder / f"{name}-{scale}x.{suffix}"
                 write(model, path)
                 yield path
+
+
+def scattered(n: int, m: int, per_row: int, *, whole: bool) -> Model:
+    rng = np.random.default_rng(0)
+    values = rng.integers(1, 100, m * per_row) if whole else rng.random(m * per_row)
+    entries = values, rng.integers(0, n, m * per_row), np.arange(m + 1) * per_row
+    A = sparse.csr_array(entries, shape=(m, n))
+    return Model.from_arrays(rng.integers(1, 100, n), A, None, rng.integers(50, 500, m), 0, 1)
+
+
+def large(folder: Path) -> Iterator[Path]:
+    """Files of about `LARGE_BYTES`, sized by a small one of the same shape."""
+    shapes: dict[str, Callable[[int], Model]] = {
+        "whole": lambda n: scattered(n, n, 20, whole=True),
+        "decimals": lambda n: scattered(n, n // 2, 30, whole=False),
+        "long-rows": lambda n: scattered(n, 5, n, whole=True),
+        "short-rows": lambda n: scattered(n, 10 * n, 2, whole=True),
+    }
+    trial = 10_000
+    for name, make in shapes.items():
+        for suffix in ("mps", "lp"):
+            path = folder / f"{name}.{suffix}"
+            write(make(trial), path)
+            write(make(int(trial * LARGE_BYTES / path.stat().st_size)), path)
+            yield path
+            path.unlink()
+
+
+def resident_megabytes(reader: str, path: Path) -> float:
+    command = [sys.executable, "-c", f"import sys; {READERS[reader]}; {PRINT_PEAK}", str(path)]
+    return int(subprocess.run(command, capture_output=True, check=True).stdout) * 1024 / 1e6
+
+
+def report_memory(path: Path) -> bool:
+    if {".mps", ".lp"}.isdisjoint(map(str.lower, path.suffixes)):
+        return True
+    try:
+        ours, theirs = (resident_megabytes(reader, path) for reader in READERS)
+    except subprocess.CalledProcessError:
+        print(f"{path.name:36} not read by both")
+        return False
+    met = ours <= 2 * theirs
+    line = f"{path.name:36} {path.stat().st_size / 1e6:7.2f} {ours:8.0f} {theirs:8.0f}"
+    print(f"{line} {ours / theirs:6.2f} {'met' if met else 'MISSED':>6}", flush=True)
+    return met
 
 
 def our_seconds(path: Path, problem: str | None) -> float:
@@ -101,13 +158,19 @@ def report(path: Path) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
-    folder = parser.parse_args().folder
+    parser.add_argument("--memory", action="store_true", help="compare peak memory with HiGHS's")
+    options = parser.parse_args()
+    folder = options.folder
     if folder is not None and not folder.is_dir():
         parser.error(f"{folder} is not a folder")
-    print(f"{'file':36} {'MB':>7} {'peak MB':>8} {'ddgpu s':>8} {'SCIP s':>8}  ratio   goal")
+    if options.memory:
+        make, measure, columns = large, report_memory, "ddgpu MB HiGHS MB"
+    else:
+        make, measure, columns = generated, report, " peak MB  ddgpu s   SCIP s"
+    print(f"{'file':36} {'MB':>7} {columns}  ratio   goal")
     with tempfile.TemporaryDirectory() as scratch:
-        paths = generated(Path(scratch)) if folder is None else sorted(folder.rglob("*"))
-        met = [report(path) for path in paths if path.is_file()]
+        paths = make(Path(scratch)) if folder is None else sorted(folder.rglob("*"))
+        met = [measure(path) for path in paths if path.is_file()]
     return 0 if all(met) else 1
 
 

@@ -37,6 +37,8 @@ _Row = tuple[int, tuple[str, ...]]
 _SHORT_HEADERS = (["u", "v"], ["i", "j"], ["v1", "v2"])
 _NO_NAME = re.compile(r"nan|-?inf|#?n/a|null|#[a-z/0]+[!?]|\d+( +\d+)+")
 _NETWORKX_DATA = re.compile(r"[ \t,;]\{('[^\n]*)?\}$", re.MULTILINE)
+# The header `#,from,to`, and a row that starts with a spreadsheet's error.
+_NO_COMMENT = re.compile(r"#[,;|][^\W\d]\w*[,;|]\w|#(N/A|[A-Z/0]+[!?])[,;|\t]")
 _SAMPLE = 1000
 _TABLE = 20_000  # rows whose content tells the ends
 _FLAG = "name the two columns of vertices with --ends (in Python, ends=)"
@@ -66,7 +68,9 @@ def read_edge_list(
             raise source.error(line, f"expected the two vertices of an edge, found {found}")
     ends = [cells[k] for _, cells in rows for k in columns]
     uses = Counter(ends)
-    if not header:
+    if header:
+        _check_units(source, rows, columns, uses)
+    else:
         _check_first_line(source, rows, columns, uses, delimited)
     source.check_size(source.last_line, len(uses), "vertices", limits.MAX_VARIABLES)
     names = list(uses)
@@ -96,8 +100,7 @@ def _rows(source: Source) -> tuple[list[_Row], bool]:
         lines = [line.replace("\t", " ") for line in lines]
     for k, line in enumerate(lines):
         lines[k] = line = line.strip(" ")
-        # In `#,from,to` the sign labels a column.
-        if line.startswith(("#", "%")) and not (k == 0 and re.match(r"#[,;|]\w+[,;|]\w", line)):
+        if line.startswith(("#", "%")) and not _NO_COMMENT.match(line):
             tagged = re.match(rf"[#%]\w[^\s,;]*{re.escape(delimiter)}[^\s,;]+$", line)
             header = any(map(END.fullmatch, re.findall(r"\w+", line.lower())))
             if tagged and not header and (delimiter != " " or line[0] in line[1:]):
@@ -136,10 +139,10 @@ def _split_header(
             below = [row for row in rows[k + 1 :] if row[1] != cells]
             if not below:
                 raise source.error(line, "the file holds a header and no edges")
-            longer = [(at, row) for at, row in below if len(row) > len(cells)]
-            if len(longer) == len(below) and counts_rows([row[0] for _, row in below]):
-                cells = ("", *cells)  # R gives its row numbers no label
-            for at, row in longer:
+            last = ["".join(row[len(cells) :]) for _, row in below]
+            if len(last) > 1 and counts_rows(last):
+                cells = (*cells, "")  # an index column without a label
+            for at, row in below:
                 if len(row) > len(cells):
                     cause = f"{len(row)} cells under a header of {len(cells)}"
                     raise source.error(at, cause + ": quote a name that holds the delimiter")
@@ -153,12 +156,15 @@ def _is_header(cells: tuple[str, ...], below: list[_Row]) -> bool:
     lower, sample = [cell.lower() for cell in cells], [row for _, row in below[:_SAMPLE]]
     if lower[:2] in (["from", "to"], ["source", "target"]):
         return True
-    if len(cells) > 2 and not cells[0] and sample and counts_rows([row[0] for row in sample]):
-        return True  # as pandas writes it
+    unlabelled = ["".join(row[cells.index("") :][:1]) for row in sample] if "" in cells else []
+    if sum(map(bool, cells)) > 1 and unlabelled and counts_rows(unlabelled):
+        return True  # the index column of pandas
     labels = [cell for cell in cells if is_end(cell)][:2]
     if len(labels) < 2:
-        if sum(map(bool, cells)) < 2 or not below or any(map(NUMBER.fullmatch, cells)):
+        if sum(map(bool, cells)) < 2 or any(map(NUMBER.fullmatch, cells)):
             return False
+        if not below:
+            return len(cells) > 2 and bool(_mated_labels(cells, sample))
         labels = _mated_labels(cells, sample)
     if not labels:
         above_numbers = any(
@@ -169,7 +175,7 @@ def _is_header(cells: tuple[str, ...], below: list[_Row]) -> bool:
             return False
         labels = list(filter(None, cells[:2]))
     # "start,end" or "node1,node2" is an edge if its vertices come again.
-    return not any(row != cells and (labels[0] in row or labels[1] in row) for _, row in below)
+    return all(map(set(labels).isdisjoint, (row for _, row in below if row != cells)))
 
 
 def _mated_labels(cells: tuple[str, ...], sample: list[tuple[str, ...]]) -> list[str]:
@@ -206,6 +212,9 @@ def _found(source: Source, top: _Row, labels: tuple[str, ...], rows: list[_Row])
     if len(cells) <= 2:
         if "weight" in map(str.lower, labels):
             raise source.error(line, "expected two columns of vertices before the weights")
+        is_id = bool(labels) and labels[0].lower() == "id"
+        if is_id and all(row[0].isdigit() and not NUMBER.match(row[-1]) for _, row in rows):
+            raise source.error(line, f"this may list vertices, not edges; if it does not, {_FLAG}")
         return 0, 1
     readings = Table(labels, [row for _, row in rows[:_TABLE]]).readings()
     if len(readings) == 1:
@@ -235,6 +244,20 @@ def _check_shape(source: Source, rows: list[_Row], delimited: bool) -> None:
     if text and text[-1] > 1 and (len(text) == 1 or (len(text) > 2 and not delimited)):
         line, cells = next(row for row in rows if not NUMBER.fullmatch(row[1][text[-1]]))
         raise source.error(line, f"{quoted(cells[text[-1]])} is not an edge's weight: {_FLAG}")
+
+
+def _check_units(source: Source, rows: list[_Row], columns: Pair, uses: Counter[str]) -> None:
+    """Refuse a first row of words above numbers, whose ends never come again."""
+    (line, first), below = rows[0], [row for _, row in rows[1:_SAMPLE]]
+    ends = [first[j] for j in columns]
+    if len(below) > 1 and all(
+        uses[end] == ends.count(end) and not NUMBER.match(end) for end in ends
+    ):
+        for j, cell in enumerate(first):
+            numbers = all(len(row) > j and NUMBER.fullmatch(row[j]) for row in below)
+            if numbers and cell and not NUMBER.fullmatch(cell):
+                cause = f"{quoted(cell)} stands above numbers: delete a second line of the header"
+                raise source.error(line, cause + ", or move an edge further down")
 
 
 def _check_first_line(

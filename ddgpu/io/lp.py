@@ -73,9 +73,9 @@ class _Reader:
         bounded, general, binary = (
             np.bincount(columns.array, minlength=n) > 0 for columns in self.listed.values()
         )
-        declared = bounded | general | binary
+        declared = bounded + 2 * (general | binary)
         if is_ours:  # our objective lists every variable
-            declared[: self.in_objective] = True
+            declared[: self.in_objective] |= 4
         check_lp(Variables(self.source, names, self.columns.lines.array, used, declared))
         del self.columns
         lower, upper = self.bounds.over(np.zeros(n), np.full(n, np.inf))

@@ -25,6 +25,7 @@ _MARKED = re.compile(rf"[{_MARKS}]|\.\.")
 _SEPARATORS = re.compile(rf"[{_MARKS}]+|\.\.+")
 _INDEXED = re.compile(rf"[^{_MARKS}]+(\(.*\)|\{{.*\}})[^{_MARKS}]*")
 _FUNCTION = re.compile(r"(abs|min|max|sum|sqrt|log|exp)(\(.*\))", re.IGNORECASE)
+_DIGITS = re.compile(r"\d+")
 _CLOSING = re.compile(r"\)[/\d.]*$")
 _COEFFICIENT = re.compile(r"^[\d.]+")
 _NOT_A_NAME = re.compile(r"\W+|[#%].*|//.*|.*[,;]")
@@ -38,7 +39,10 @@ _ALIKE = 0.75  # difflib's ratio for one slip in four letters
 
 @dataclass(frozen=True)
 class Variables:
-    """Each variable's name and first line, and whether it is used and declared."""
+    """Each variable's name and first line, whether it is used, and how it is declared.
+
+    `declared` has a bit for each kind of declaration.
+    """
 
     source: Source
     names: Sequence[str]
@@ -58,7 +62,7 @@ def check_lp(variables: Variables) -> None:
 
 def _faults(variables: Variables) -> Iterator[tuple[int, str]]:
     names, used = variables.names, variables.used.tolist()
-    doubted = np.flatnonzero(~(variables.used & variables.declared)).tolist()
+    doubted = np.flatnonzero(~variables.used | (variables.declared == 0)).tolist()
     marked = [j for j in doubted if not used[j] or _MARKED.search(names[j])]
     marked = [j for j in marked if not _INDEXED.fullmatch(names[j]) or _FUNCTION.match(names[j])]
     known = set(names) if marked else set()
@@ -93,16 +97,19 @@ def check_unused(variables: Variables) -> None:
     """A name that is only declared may be a misspelling of one that lacks its declaration."""
     if variables.used.all():
         return
-    names = variables.names
-    bare = {names[j].casefold(): names[j] for j in np.flatnonzero(~variables.declared).tolist()}
-    question = "{} is in no row or objective: is it "
+    names, declared = variables.names, variables.declared.tolist()
+    used = {names[k].casefold(): k for k in np.flatnonzero(variables.used).tolist()}
     for j in np.flatnonzero(~variables.used).tolist():
         name = names[j].casefold()
-        if name in bare:
-            raise variables.error(j, f"{question}{quoted(bare[name])}?")
+        if name in used and declared[j] & ~declared[used[name]]:
+            raise _misspelled(variables, j, used[name])
         if len(names) <= _HAND_TYPED:
-            digits = re.findall(r"\d+", name)
-            others = [other for other in bare if re.findall(r"\d+", other) == digits]
+            lacking = (other for other, k in used.items() if declared[j] & ~declared[k])
+            others = [other for other in lacking if _DIGITS.findall(other) == _DIGITS.findall(name)]
             for other in difflib.get_close_matches(name[:100], others, 1, _ALIKE):
-                error = variables.error(j, f"{question}{quoted(bare[other])}?")
-                warnings.warn(str(error), stacklevel=2)
+                warnings.warn(str(_misspelled(variables, j, used[other])), stacklevel=2)
+
+
+def _misspelled(variables: Variables, j: int, meant: int) -> InputError:
+    cause = f"{{}} is in no row or objective: is it {quoted(variables.names[meant])}?"
+    return variables.error(j, cause)

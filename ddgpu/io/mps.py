@@ -132,7 +132,7 @@ class _Reader:
             for columns in (self.marked, self.bounded, self.integer, self.negative)
         )
         used = np.arange(n) < self.used
-        check_unused(Variables(draft.source, names, self.columns.lines.array, used, bounded))
+        check_unused(Variables(draft.source, names, self.columns.lines.array, used, 1 * bounded))
         lower, upper = np.where(negative, -np.inf, 0), np.where(marked & ~bounded, 1, np.inf)
         sides = self._row_sides()
         del self.rows, self.columns
