@@ -10,6 +10,12 @@
 #define DDGPU_CONFLICTS_CUH
 #include "kernel.cuh"
 
+#ifdef __CUDACC__
+#define ROLLED _Pragma("unroll 1")  // spares registers
+#else
+#define ROLLED
+#endif
+
 struct LiteralRows {
   const i64 *first_entry, *word;
   const u64* mask;
@@ -24,13 +30,13 @@ struct LiteralRows {
   METHOD bool propagate(u64* state, i64 r) const {
     const i64 slack = (i64)state[2 * half + r];
     i64 possible = 0, forced = 0;
-    for (i64 e = first_entry[r]; e < first_entry[r + 1]; ++e) {
+    ROLLED for (i64 e = first_entry[r]; e < first_entry[r + 1]; ++e) {
       const u64 live = state[word[e]] & mask[e];
       possible += size[e] * count_bits(live);
       forced += size[e] * count_bits(live & ~state[opposite(word[e])]);
     }
     if (forced > slack) return false;
-    for (i64 e = first_entry[r]; e < first_entry[r + 1] && size[e] > slack - forced; ++e) {
+    ROLLED for (i64 e = first_entry[r]; e < first_entry[r + 1] && size[e] > slack - forced; ++e) {
       const u64 gone = state[word[e]] & state[opposite(word[e])] & mask[e];
       state[word[e]] &= ~gone;
       possible -= size[e] * count_bits(gone);
@@ -43,7 +49,7 @@ struct LiteralRows {
   METHOD void clamp(u64* state, i64 r) const {
     const i64 slack = (i64)state[2 * half + r];
     i64 possible = 0;
-    for (i64 e = first_entry[r]; e < first_entry[r + 1] && possible < slack; ++e)
+    ROLLED for (i64 e = first_entry[r]; e < first_entry[r + 1] && possible < slack; ++e)
       possible += size[e] * count_bits(state[word[e]] & mask[e]);
     state[2 * half + r] = (u64)smaller(slack, possible);
   }
@@ -61,16 +67,16 @@ DEVICE bool settle_root(u64* state, const u64* unplaced, const u64* kills, const
   const i64 half = generic.half;
   for (i64 before = -1;;) {
     i64 now = 0;
-    for (i64 w = 0; w < 2 * half; ++w) now += count_bits(state[w]);
+    ROLLED for (i64 w = 0; w < 2 * half; ++w) now += count_bits(state[w]);
     if (has_empty_domain(state, unplaced, half)) return false;
     if (now == before) return true;
     before = now;
-    for (i64 w = 0; w < 2 * half; ++w)
+    ROLLED for (i64 w = 0; w < 2 * half; ++w)
       for (u64 forced = state[w] & ~state[generic.opposite(w)]; forced; forced &= forced - 1) {
         const u64* killed = kills + (64 * w + lowest_bit(forced)) * 2 * half;
-        for (i64 k = 0; k < 2 * half; ++k) state[k] &= ~killed[k];
+        ROLLED for (i64 k = 0; k < 2 * half; ++k) state[k] &= ~killed[k];
       }
-    for (i64 r = 0; r < rows; ++r)
+    ROLLED for (i64 r = 0; r < rows; ++r)
       if (!generic.propagate(state, r)) return false;
   }
 }

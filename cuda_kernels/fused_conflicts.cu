@@ -4,6 +4,10 @@
 // rules out a 0, all states of a layer have the same zeros, which are then SHARED and held once.
 // And after the slacks a state holds what each row's possible literals add up to, so that a child
 // pays for the literals that it loses and not for the rows' lengths.
+//
+// A segment is a row's literals in one word; word w has first_segment[w]:first_segment[w + 1]. Its
+// planes are first_plane[s]:first_plane[s + 1]: all its literals, then for each bit from the lowest
+// those whose size has it. So a word's sizes are added and compared without a branch per literal.
 #include "conflicts.cuh"
 #include "fused.cuh"
 
@@ -31,20 +35,20 @@ template <int HALF, bool SHARED, class A> struct Conflicts {
   METHOD const u64* zeros(const u64* state) const { return (SHARED ? first_state : state) + half(); }
   METHOD u64 opposite(const u64* state, int w) const { return w < half() ? zeros(state)[w] : state[w - half()]; }
 
-  // Calls `visit` with the row and size of each entry of some literals in word w.
-  template <class Visit> METHOD void for_entries(int w, u64 literals, Visit visit) const {
-    const bool is_one = SHARED || w < half();
-    for (literals &= a.in_rows[w]; literals; literals &= literals - 1) {
-      const int k = 64 * (is_one ? w : w - half()) + lowest_bit(literals);
-      for (i64 e = a.first_use[k], end = a.first_use[k + 1]; e < end; ++e)
-        if (SHARED || (a.use[e] > 0) == is_one) visit((int)a.use_row[e], is_one ? a.use[e] : -a.use[e]);
-    }
+  // The sizes of those of a segment's literals that are among `literals`, added up.
+  METHOD i64 total(int s, u64 literals) const {
+    const int first = a.first_plane[s];
+    i64 sum = 0;
+    if (literals & a.planes[first])
+      for (int p = a.first_plane[s + 1] - 1; p > first; --p) sum += sum + count_bits(literals & a.planes[p]);
+    return sum;
   }
 
-  // Lanes share a word's literals in pieces, where one thread takes it whole.
-  METHOD static int pieces(const Team& team) { return team.ALONE ? 1 : 8; }
-  METHOD static u64 piece_mask(const Team& team, int piece) {
-    return team.ALONE ? ~0ULL : 0x0101010101010101ULL << piece % 8;
+  METHOD u64 larger_than(int s, i64 room) const {
+    u64 found = 0;
+    for (int p = a.first_plane[s] + 1, end = a.first_plane[s + 1]; p < end; ++p, room >>= 1)
+      found = room & 1 ? found & a.planes[p] : found | a.planes[p];
+    return room ? 0 : found;
   }
 
   METHOD void mend(Team& team, u64* state) const {
@@ -52,10 +56,7 @@ template <int HALF, bool SHARED, class A> struct Conflicts {
     i64* possible = (i64*)state + words();
     FOR_INT_LANES(r, rows()) possible[r] = 0;
     team.sync();
-    FOR_INT_LANES(piece, pieces(team) * bit_words()) {
-      const int w = piece / pieces(team);
-      for_entries(w, state[w] & piece_mask(team, piece), [&](int r, i64 size) { team.add(possible[r], size); });
-    }
+    FOR_INT_LANES(s, a.first_segment[bit_words()]) team.add(possible[a.segment_row[s]], total(s, state[a.segment_word[s]]));
     team.sync();
   }
 
@@ -112,11 +113,11 @@ template <int HALF, bool SHARED, class A> struct Conflicts {
     count_free(team, states, nodes);
     FOR_INT_LANES(w, half()) open[w] &= seen[w] | ~a.idle[w];
     team.sync();
-    const int none = 0x7fffffff;
+    const int none = 0x7fffffff, pieces = team.ALONE ? 1 : 16, length = 64 / pieces;  // of a word
     int best = none;
-    FOR_INT_LANES(piece, pieces(team) * half()) {
-      const int w = piece / pieces(team);
-      for (u64 left = open[w] & piece_mask(team, piece); left; left &= left - 1) {
+    FOR_INT_LANES(piece, pieces * half()) {
+      const int w = piece / pieces;
+      for (u64 left = open[w] & ~0ULL >> (64 - length) << (piece % pieces * length); left; left &= left - 1) {
         const int k = 64 * w + lowest_bit(left);
         const int count = counts[k / 32 * 16 + k % 16] >> (k & 16) & 0xffff;
         best = smaller(best, (SHARED && !has_bit(zeros(states), k) ? 0 : count << 16) | k);
@@ -140,7 +141,12 @@ template <int HALF, bool SHARED, class A> struct Conflicts {
 
   METHOD void lose(u64* state, int w, u64 literals) const {
     i64* possible = (i64*)state + words();
-    for_entries(w, literals, [&](int r, i64 size) { possible[r] -= size; });
+    const bool is_one = SHARED || w < half();
+    for (literals &= a.in_rows[w]; literals; literals &= literals - 1) {
+      const int k = 64 * (is_one ? w : w - half()) + lowest_bit(literals);
+      ROLLED for (int e = (int)a.first_use[k], end = (int)a.first_use[k + 1]; e < end; ++e)
+        if (SHARED || (a.use[e] > 0) == is_one) possible[a.use_row[e]] -= is_one ? a.use[e] : -a.use[e];
+    }
   }
 
   // As `LiteralRows::propagate`. Every possible literal fits a row's slack on its own, so the row is
@@ -148,11 +154,11 @@ template <int HALF, bool SHARED, class A> struct Conflicts {
   METHOD bool propagate(u64* state, int r, bool has_shrunk, bool& is_forced) const {
     i64 *slack = (i64*)state + bit_words() + r, left = *slack;
     if (is_forced)
-      for (i64 e = a.first_entry[r]; e < a.first_entry[r + 1]; ++e)
+      ROLLED for (i64 e = a.first_entry[r]; e < a.first_entry[r + 1]; ++e)
         left -= a.size[e] * count_bits(state[a.word[e]] & a.mask[e] & ~opposite(state, (int)a.word[e]));
     if (left < 0) return false;
     if ((has_shrunk || left < *slack) && slack[rows()] > *slack)
-      for (i64 e = a.first_entry[r], end = a.first_entry[r + 1]; e < end && a.size[e] > left; ++e) {
+      ROLLED for (i64 e = a.first_entry[r], end = a.first_entry[r + 1]; e < end && a.size[e] > left; ++e) {
         const int w = (int)a.word[e];
         const u64 gone = state[w] & opposite(state, w) & a.mask[e];
         if (!gone) continue;
@@ -173,7 +179,7 @@ template <int HALF, bool SHARED, class A> struct Conflicts {
     }
     i64* slack = (i64*)state + bit_words();
     const bool had_choice = allows(parent, 1 - k);
-    for (i64 e = a.first_use[j], end = a.first_use[j + 1]; e < end; ++e) {
+    ROLLED for (i64 e = a.first_use[j], end = a.first_use[j + 1]; e < end; ++e) {
       const i64 used = larger(k ? a.use[e] : -a.use[e], 0LL);
       slack[a.use_row[e]] -= used;
       if ((had_choice || used) && !propagate(state, (int)a.use_row[e], used, is_forced)) return false;
@@ -185,7 +191,7 @@ template <int HALF, bool SHARED, class A> struct Conflicts {
   }
 
   // The few children with the value 1 lose many literals, and would keep their warps waiting. While no
-  // row has a forced literal, each literal's fate is its own, so the lanes share them out.
+  // row has a forced literal, each word's fate is its own, so the lanes share the words out.
   template <class C> METHOD void begin_children(Team& team, const C& compiler) {
     are_ones_begun = SHARED && rows() && a.clamps;
     for (int w = 0; w < half() && are_ones_begun; ++w) are_ones_begun = !(a.in_rows[w] & open[w] & ~zeros(first_state)[w]);
@@ -200,19 +206,20 @@ template <int HALF, bool SHARED, class A> struct Conflicts {
       listed[at] = c;
       u64* state = compiler.child_state(c);
       copy_state(state, compiler.node_state(compiler.origin[c] >> 16), held_words());
-      for_entries(j >> 6, bit(j), [&](int r, i64 size) { state[half() + r] -= (u64)size; });
+      ROLLED for (int e = (int)a.first_use[j], end = (int)a.first_use[j + 1]; e < end; ++e)
+        state[half() + a.use_row[e]] -= (u64)a.use[e];
     }
     team.sync();
-    const int each = pieces(team) * half();
-    FOR_INT_LANES(task, ones * each) {
-      const int c = listed[task / each], w = task % each / pieces(team);
-      i64 *state = (i64*)compiler.child_state(c), *slack = state + half(), *possible = slack + rows();
-      const u64 live = compiler.node_state(compiler.origin[c] >> 16)[w] & piece_mask(team, task);
-      u64 gone = live & (a.kills[j * 2 * half() + w] | ~open[w]);
-      for (u64 left = live & ~gone & a.in_rows[w]; left; left &= left - 1)
-        for_entries(w, left & -left, [&](int r, i64 size) { gone |= size > slack[r] ? left & -left : 0; });
-      for_entries(w, gone, [&](int r, i64 size) { team.add(possible[r], -size); });
-      if (gone) team.add(state[w], (i64)-gone);
+    FOR_INT_LANES(task, ones * half()) {
+      const int c = listed[task / half()], w = task % half(), first = a.first_segment[w], end = a.first_segment[w + 1];
+      const u64* parent = compiler.node_state(compiler.origin[c] >> 16);
+      u64 *state = compiler.child_state(c), gone = parent[w] & (a.kills[j * 2 * half() + w] | ~open[w]);
+      for (int s = first; s < end && parent[w] != gone; ++s) {
+        const int at = half() + a.segment_row[s];
+        if (state[at] != parent[at]) gone |= parent[w] & larger_than(s, (i64)state[at]);
+      }
+      for (int s = first; s < end && gone; ++s) team.add(((i64*)state)[words() + a.segment_row[s]], -total(s, gone));
+      state[w] &= ~gone;
     }
     team.sync();
   }
@@ -275,7 +282,8 @@ TEAM_KERNEL(compile_conflicts,
             (const i64*, first_entry)(const i64*, word)(const u64*, mask)(const i64*, size)
             (const i64*, first_use)(const i64*, use_row)(const i64*, use)(const i64*, capacities)
             (const u64*, in_rows)(const u64*, consistent)(const u64*, idle)(const double*, weight)
-            (i64, clamps)(i64, has_costs)) {
+            (i64, clamps)(i64, has_costs)(const i32*, first_segment)(const i32*, segment_word)
+            (const i32*, segment_row)(const i32*, first_plane)(const u64*, planes)) {
   const i64 shape = a.shape;
   switch (CASE(shape, 0, 5)) {
     case 0: return compile_as<0, true>(i, team, a);

@@ -61,14 +61,15 @@ template <class A> struct Oracle {
   const i64 i;
   Team& team;
   const Adder add;
-  double *length, *reduced, *error, *point, *trial, *slope;
-  i32* layers;  // a copy, since each turn reads them twice, one after another
+  double *length, *reduced, *error, *point, *trial, *slope, *lowest;
+  i32* layers;  // like `lowest` a copy, since each turn reads it entry after entry
 
   METHOD Oracle(const A& a, i64 i, Team& team)
       : a(a), i(i), team(team), add(team), length(team.take<double>(a.most_nodes)),
-        reduced(team.take<double>(a.columns)), error(team.take<double>(a.columns)),
+        reduced(team.take<double>(a.columns)), error(team.take<double>(a.columns + a.rows)),
         point(team.take<double>(a.columns)), trial(team.take<double>(a.rows)), slope(team.take<double>(a.rows)),
-        layers(team.take<i32>((a.steps + 1) * LAYER_FIELDS)) {
+        lowest(team.take<double>(a.columns)), layers(team.take<i32>((a.steps + 1) * LAYER_FIELDS)) {
+    FOR_LANES(j, a.columns) lowest[j] = a.lowest[j];
     FOR_LANES(k, a.shape[i * SHAPE_FIELDS + LAYERS] * LAYER_FIELDS + FIRST_NODE + 1)
       layers[k] = a.layers[i * (a.steps + 1) * LAYER_FIELDS + k];
   }
@@ -101,7 +102,7 @@ template <class A> struct Oracle {
     for (int t = 0; t < count; ++t) {
       const i32 *at = layer(t), *head = heads(at);
       const int fan = at[FAN], nodes = at[LAYER_FIELDS + FIRST_NODE] - at[FIRST_NODE];
-      const double cost = reduced[at[COLUMN]], low = a.lowest[at[COLUMN]];
+      const double cost = reduced[at[COLUMN]], low = lowest[at[COLUMN]];
       double* own = length + at[FIRST_NODE];
       if (fan == 2) {
         const double first = cost * low, second = cost * (low + 1);
@@ -122,7 +123,7 @@ template <class A> struct Oracle {
     while (node > 1) {
       while (layer(--t)[FIRST_NODE] > node) {}
       const i32 *at = layer(t), *head = heads(at) + (node - at[FIRST_NODE]) * at[FAN];
-      const double cost = reduced[at[COLUMN]], low = a.lowest[at[COLUMN]];
+      const double cost = reduced[at[COLUMN]], low = lowest[at[COLUMN]];
       int taken = 0;
       if (at[FAN] == 2) {
         const double first = cost * low + length[head[0]], second = cost * (low + 1) + length[head[1]];
@@ -154,10 +155,11 @@ template <class A> struct Oracle {
     }
     sweep((int)shape[LAYERS]);
     if (team.is_first()) follow((int)shape[ROOT], (int)shape[LAYERS]);
-    const auto side = [&](i64 r) { return trial[r] * (trial[r] > 0 ? a.row_upper[r] : a.row_lower[r]); };
-    const double sides = add(a.rows, side);
+    double* const side = error + a.columns;
+    FOR_LANES(r, a.rows) side[r] = trial[r] * (trial[r] > 0 ? a.row_upper[r] : a.row_lower[r]);
+    const double sides = add(a.rows, [&](i64 r) { return side[r]; });
     const double size = add(a.columns, [&](i64 j) { return error[j]; }) +
-                        add(a.rows, [&](i64 r) { return magnitude(side(r)); });
+                        add(a.rows, [&](i64 r) { return magnitude(side[r]); });
     bool is_broken = false;
     FOR_LANES(r, a.rows) {
       double activity = 0;
@@ -194,11 +196,11 @@ TEAM_KERNEL(descend,
   const int PATIENCE = 4;  // turns without a better bound before the level is brought nearer
   const Oracle<descend_arguments> oracle(a, i, team);
   const Adder& add = oracle.add;
-  double *multipliers = a.vectors + 3 * i * a.rows, *slope = multipliers + a.rows, *direction = slope + a.rows;
+  double *multipliers = team.take<double>(3 * a.rows), *slope = multipliers + a.rows, *direction = slope + a.rows;
   double *const saved = a.progress + i * PROGRESS_FIELDS, at[PROGRESS_FIELDS] = {INF, INF, 0, 0, 0};
   double dual = a.dual[i], primal = a.primal[i];
-  if (a.first_turn == 0) FOR_LANES(k, 3 * a.rows) multipliers[k] = 0;
-  else UNROLL for (int k = 0; k < PROGRESS_FIELDS; ++k) at[k] = saved[k];
+  FOR_LANES(k, 3 * a.rows) multipliers[k] = a.first_turn ? a.vectors[3 * i * a.rows + k] : 0;
+  if (a.first_turn) UNROLL for (int k = 0; k < PROGRESS_FIELDS; ++k) at[k] = saved[k];
   team.sync();
 
   i64 turn = a.first_turn;
@@ -234,6 +236,7 @@ TEAM_KERNEL(descend,
     dual = at[BEST] <= a.floor[i] && at[BEST] < INF ? -INF : smaller(dual, at[BEST]);
     team.sync();
   }
+  FOR_LANES(k, 3 * a.rows) a.vectors[3 * i * a.rows + k] = multipliers[k];
   if (!team.is_first()) return;
   UNROLL for (int k = 0; k < PROGRESS_FIELDS; ++k) saved[k] = at[k];
   a.dual[i] = dual, a.primal[i] = primal, a.goes_on[i] = turn == a.last_turn;

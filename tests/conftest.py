@@ -11,6 +11,7 @@ def pytest_addoption(parser):
     add = parser.getgroup("ddgpu").addoption
     add("--gpu", action="store_true", help="fail, rather than skip, if there is no usable GPU")
     add("--simulated", action="store_true", help="run every backend test on the emulated GPU too")
+    add("--every-kernel", action="store_true", help="check each kernel for races and overruns")
     add("--every-architecture", action="store_true", help="compile each kernel file for every GPU")
     add("--every-case", action="store_true", help="the same for all specialisations of each file")
 

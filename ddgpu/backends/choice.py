@@ -16,8 +16,6 @@ from . import sources
 from .base import Backend
 from .native import NativeBackend
 
-GPU_WORK = 1e12  # enough for a GPU whatever its start costs
-
 
 @dataclass(frozen=True)
 class _GpuCosts:

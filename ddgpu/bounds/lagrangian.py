@@ -95,10 +95,11 @@ class Descent:
         _, layers, nodes = backend.get(linked["shape"]).T
         most, columns, m = int(nodes.max()), given["columns"], len(rows.rows)
         self.turn_work = int(nodes.sum()) + 2 * count * (rows.entries + columns)
-        self._lanes = team_lanes(2 * int(nodes.sum()) // max(1, int(layers.sum())))
+        width = 2 * int(nodes.sum()) // max(1, int(layers.sum()))
+        self._lanes = team_lanes(max(width, columns, m))
         lowest = np.zeros(columns)
         lowest[inside] = least
-        self._scratch_bytes = ADDER_BYTES + 8 * (most + 3 * columns + 2 * m + 2 * (steps + 1))
+        self._scratch_bytes = ADDER_BYTES + 8 * (most + 4 * columns + 6 * m + 2 * (steps + 1))
         self._arguments = given | rows.tables | linked | {
             "start_count": len(starts),
             "starts": put(starts),

@@ -36,7 +36,7 @@ class ConflictGraph:
         self.is_generic, self.half = rows.is_generic(), rows.half
         kills, self.consistent = implication_closure(rows.conflicts(2 * self.half))
         generic = rows.select(np.flatnonzero(self.is_generic if propagate else rows.capacity < 0))
-        self.capacity = generic.capacity
+        self.generic, self.capacity = generic, generic.capacity
         self.words = 2 * self.half + len(self.capacity)
 
         negative, variable = np.divmod(generic.literal, 64 * self.half)
@@ -53,7 +53,6 @@ class ConflictGraph:
         self.tables = (self.half, len(self.capacity), put(kills), *entries)
         self.clamps = len(generic.literal) <= _CLAMPED_ENTRIES
         self.uses = tuple(put(part, np.int64) for part in uses)
-        self.in_rows = pack(np.bincount(generic.literal, minlength=128 * self.half) > 0)
         self.spares_zeros = not (
             kills[:, self.half :].any() or kills[64 * self.half :].any() or negative.any()
         )

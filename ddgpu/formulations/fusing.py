@@ -9,6 +9,7 @@ import numpy as np
 from ..backends import Backend
 from ..diagrams.fused import Fused
 from ..model.arrays import offsets
+from ..model.bits import pack
 from .conflicts import ConflictGraph
 from .intervals import Intervals
 from .program import Program
@@ -35,10 +36,16 @@ def _conflicts(graph: ConflictGraph) -> Fused:
     names = ("half", "rows", "kills", "first_entry", "word", "mask", "size")
     tables = dict(zip(names, graph.tables, strict=True))
     tables |= dict(zip(("first_use", "use_row", "use"), graph.uses, strict=True))
+    word, row, first_plane, planes = graph.generic.by_planes()
     tables |= _order(graph.backend, graph.order) | {
         "shape": shape if graph.spares_zeros else _ANY_SHAPE,
         "capacities": put(graph.capacity, np.int64),
-        "in_rows": put(graph.in_rows),
+        "in_rows": put(pack(np.bincount(graph.generic.literal, minlength=128 * half) > 0)),
+        "first_segment": put(np.searchsorted(word, np.arange(2 * half + 1)), np.int32),
+        "segment_word": put(word, np.int32),
+        "segment_row": put(row, np.int32),
+        "first_plane": put(first_plane, np.int32),
+        "planes": put(planes),
         "consistent": put(graph.consistent),
         "idle": graph.idle,
         "weight": graph.weights,

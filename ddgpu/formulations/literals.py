@@ -60,6 +60,23 @@ class Knapsacks:
         mask = np.bitwise_or.reduceat(bit(self.literal), first)
         return np.searchsorted(first, self.first_entry), keys[2, first], mask, self.size[first]
 
+    def by_planes(self) -> tuple[Array, Array, Array, Array]:
+        """Each row's literals in each word, word by word: the word, the row, `first_plane`, planes.
+
+        The first plane is those literals. Each later one is those whose size has the next bit.
+        """
+        rows = len(self.capacity)
+        keys, segment = np.unique((self.literal >> 6) * rows + self.row, return_inverse=True)
+        entry, place = np.nonzero(
+            self.size[:, None] >> np.arange(int(self.size.max(initial=0)).bit_length()) & 1
+        )
+        counts = np.ones(len(keys), np.int64)
+        np.maximum.at(counts, segment[entry], place + 2)
+        first, planes = offsets(counts), np.zeros(counts.sum(), np.uint64)
+        np.bitwise_or.at(planes, first[segment], bit(self.literal))
+        np.bitwise_or.at(planes, first[segment[entry]] + 1 + place, bit(self.literal[entry]))
+        return keys // rows, keys % rows, first, planes
+
     def is_generic(self) -> Array:
         """Which rows their conflicts do not imply: those where two literals fit together."""
         lengths, size = np.diff(self.first_entry), np.append(self.size, [0, 0])

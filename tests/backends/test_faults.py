@@ -106,7 +106,7 @@ def hard_graph():
 @pytest.fixture
 def all_work_is_large(monkeypatch):
     monkeypatch.setattr(tree_engine, "_WORK_BEFORE_GPU", 20)
-    monkeypatch.setattr(Tree, "work_left", lambda _: choice.GPU_WORK)
+    monkeypatch.setattr(Tree, "work_left", lambda _: 1e12)
 
 
 @pytest.mark.slow_when_emulated

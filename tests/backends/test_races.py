@@ -1,6 +1,7 @@
 """Every kernel's recorded launches, on the emulated GPU with each access checked.
 
-Without `--simulated`, a kernel gets a few launches, all of one specialisation.
+A kernel takes seconds to translate, so a plain run checks only those of `bound_batch`, and
+`--every-kernel` all. Each gets a few launches of one specialisation, or with `--simulated` all.
 """
 
 import numpy as np
@@ -12,6 +13,7 @@ from tests.device import KernelError, checking
 from .recording import recorded, replay
 
 QUICK_LAUNCHES = 6
+QUICK_FILES = {"fused_conflicts.cu", "nodes.cu", "lagrangian.cu"}
 WARP = 32
 PLANTED = """
 #include "team.cuh"
@@ -94,6 +96,16 @@ def test_a_planted_fault_of_a_team_is_caught(planted, monkeypatch, spills, fault
         run(fault)
 
 
+@pytest.mark.slow_when_emulated
+def test_a_sync_taken_out_of_a_real_kernel_is_missed(simulated, monkeypatch):
+    code, launch = sources.source("lagrangian.cu"), recorded()["link_diagrams"][0]
+    racy = code.replace("is_last = false;\n    team.sync();", "is_last = false;")
+    assert racy != code
+    monkeypatch.setattr(sources, "source", lambda _: racy)
+    with checking(), pytest.raises(KernelError, match="want of a sync"):
+        replay(launch._replace(team=(WARP, launch.team[1])), simulated)
+
+
 def test_a_kernels_index_has_64_bits(planted):
     out, far = planted.put(np.zeros(128, np.int64)), 2**40
     with planted.active():
@@ -110,7 +122,15 @@ def quick_share(kernel, launches):
     return alike[:: -(-len(alike) // QUICK_LAUNCHES)]
 
 
-@pytest.mark.parametrize("kernel", sources.kernels())
+def pytest_generate_tests(metafunc):
+    if "kernel" in metafunc.fixturenames:
+        every = any(map(metafunc.config.getoption, ("--every-kernel", "--simulated")))
+        kernels = sources.kernels().items()
+        metafunc.parametrize(
+            "kernel", [k for k, its in kernels if every or its.file in QUICK_FILES]
+        )
+
+
 def test_a_kernel_is_right_and_has_no_race_or_overrun(simulated, pytestconfig, monkeypatch, kernel):
     launches = recorded()[kernel]
     if not pytestconfig.getoption("--simulated"):

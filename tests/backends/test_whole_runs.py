@@ -37,8 +37,8 @@ def test_a_batch_is_bounded_as_on_the_host_with_every_access_checked(simulated):
     model = graph_with_knapsacks(12, 0.3)
     given = (model, *random_nodes(model, 3))
     with checking():
-        found = bound_batch(*given, width=3, lagrangian=False, backend=simulated)
-    expected = bound_batch(*given, width=3, lagrangian=False, backend="numpy")
+        found = bound_batch(*given, width=3, backend=simulated)
+    expected = bound_batch(*given, width=3, backend="numpy")
     np.testing.assert_equal(vars(found), vars(expected))
 
 
