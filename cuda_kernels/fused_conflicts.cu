@@ -4,10 +4,10 @@
 // rules out a 0, all states of a layer have the same zeros, which are then SHARED and held once.
 // And after the slacks a state holds what each row's possible literals add up to, so that a child
 // pays for the literals that it loses and not for the rows' lengths.
-//
 // A segment is a row's literals in one word; word w has first_segment[w]:first_segment[w + 1]. Its
 // planes are first_plane[s]:first_plane[s + 1]: all its literals, then for each bit from the lowest
 // those whose size has it. So a word's sizes are added and compared without a branch per literal.
+#define TEAM_BOUNDS __launch_bounds__(256, 2)  // 128 registers
 #include "conflicts.cuh"
 #include "fused.cuh"
 

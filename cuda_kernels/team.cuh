@@ -7,8 +7,8 @@
 //     if (team.is_first()) a.sums[i] = sum;
 //   }
 //
-// On a GPU a team is a block of whole warps, and its scratch memory is shared memory while that
-// fits. On the host it is one thread, and FOR_LANES is a plain loop that the compiler vectorises.
+// On a GPU a team is a block of whole warps. Its scratch is shared memory, or if too large its share of
+// `spill`. On the host it is one thread, and FOR_LANES is a plain loop that the compiler vectorises.
 //
 // Every lane must reach each `sync` and each reduction. What one lane writes, another may read only
 // after a `sync`; a reduction is not one. Teams never share what they write. A result must not
@@ -111,12 +111,12 @@ struct Team {
 #define FIELD_B_END
 
 #ifdef __CUDACC__
-// Scratch that outgrows shared memory lies in `spill`, with a share for each block of the grid.
-#define TEAM_ENTRY(name, list)                                                                     \
-  extern "C" __global__ void name(i64 teams, i64 scratch_words, i64 spills, u64* spill             \
-                                  LIST(PARAMETER_A list)) {                                        \
-    extern __shared__ u64 shared[];                                                                \
-    __shared__ i64 partial[32];                                                                    \
+#ifndef TEAM_BOUNDS
+#define TEAM_BOUNDS  // a file may limit its kernels' registers here
+#endif
+#define TEAM_ENTRY(name, list) extern "C" __global__ void TEAM_BOUNDS                              \
+  name(i64 teams, i64 scratch_words, i64 spills, u64* spill LIST(PARAMETER_A list)) {              \
+    extern __shared__ u64 shared[]; __shared__ i64 partial[32];                                    \
     for (i64 i = blockIdx.x; i < teams; i += gridDim.x) {                                          \
       Team team = {spills ? spill + blockIdx.x * scratch_words : shared, partial};                 \
       name##_team(i, team, {scratch_words LIST(ARGUMENT_A list)});                                 \

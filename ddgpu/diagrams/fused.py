@@ -22,6 +22,7 @@ from .formulation import Formulation, Layer
 
 _MAX_CHILDREN = 1 << 14  # in a layer: the kernel holds two such counts in 32 bits
 _MAX_WATCHED_WORK = 2e8  # of one diagram, in words read: a launch cannot be interrupted
+_CROWDING_BYTES = 24 << 10  # past this few teams share a GPU's processor, so each gets more lanes
 
 
 class Stored(NamedTuple):
@@ -126,8 +127,10 @@ class Fused:
             empty(count), empty(count), empty((count, n), np.int64),
         )  # fmt: skip
         narrowed, capacity = empty((count, n), bool), width * int(fan.max(initial=1))
+        scratch = self._scratch_bytes(width)
+        lanes = team_lanes(capacity if scratch > _CROWDING_BYTES else capacity // 2)
         backend.launch_teams(
-            self.kernel, count, team_lanes(capacity // 2), self._scratch_bytes(width),
+            self.kernel, count, lanes, scratch,
             **made._asdict() | {"fan": backend.put(fan), "first_arc": backend.put(first_arc)},
             variables=n, merges=int(recipe.merges), capacity=capacity,
             keeps_arcs=int(recipe.keeps_arcs), low=low, high=high, cutoff=cutoff,
