@@ -22,6 +22,7 @@ from ddgpu.io.generate import banded_cover, erdos_renyi, watts_strogatz_knapsack
 from tests import device
 from tests.device import clock, report
 
+from .families.priced import covering
 from .output import figure, machine, table
 from .workloads import tree_nodes
 
@@ -69,6 +70,8 @@ def jobs(nodes: int, scale: float) -> Iterator[Job]:
     yield Job("bounds", f"`bound_batch`, {nodes:,} nodes", partial(_bounding, graph, nodes))
     yield Job("rows", "the same with knapsack rows", partial(_bounding, rows, nodes))
     yield Job("packing", f"independent set, {len(packing.c)} vertices", partial(_search, packing))
+    cover = covering(sized(300), sized(3000), 0.05, seed=1)
+    yield Job("priced", f"set covering, {len(cover.c):,} columns", partial(_search, cover))
     yield Job("band", f"set covering, band of {sized(50)}", partial(_search, band))
 
 

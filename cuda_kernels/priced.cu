@@ -23,16 +23,16 @@ template <class A> DEVICE void set_prices(Team& team, const A& a, Node& s, const
   const LiveRows live = s.live;
   const i64 moved = list_where(team, live.moved, 0, s.live_rows, [&](i64 k) { return prices[k] != live.price[k]; });
   i64 sides = 0;
-  FOR_LANES(place, moved) {
+  FOR_GROUPS(place, moved) {
     const i32 k = live.moved[place], first = live.first[k], last = live.last[k];
-    const bool is_ones = a.row_flags[live.row[k]] & ALL_ONES;
     const i64 former = live.price[k], price = prices[k], change = former - price;
-    sides += (larger(price, 0LL) - larger(former, 0LL)) * (live.high[k] - live.low[k]) - change * live.low[k];
-    live.price[k] = price;
-    if (is_ones) scatter_ones(team, s.reduced, s.entry_slot, first, last, change);
+    if (leads_group(team))
+      sides += (larger(price, 0LL) - larger(former, 0LL)) * (live.high[k] - live.low[k]) - change * live.low[k];
+    if (a.row_flags[live.row[k]] & ALL_ONES) scatter_ones(team, s.reduced, s.entry_slot, first, last, change);
     else scatter(team, s.reduced, s.entry_slot, s.entry_value, first, last, change);
   }
   team.sync();
+  INDEPENDENT FOR_LANES(k, s.live_rows) live.price[k] = prices[k];
   s.sides += team.sum(sides);
 }
 
@@ -67,21 +67,33 @@ DEVICE void step_prices(Team& team, const Node& s, double step) {
   }
 }
 
+// Lists in `Node::item` the slots at which the path has changed. The host compares eight at a time.
+DEVICE i64 list_changes(Team& team, const Node& s) {
+#ifdef __CUDACC__
+  return list_where(team, s.item, 0, s.slots, [&](i64 k) { return s.path[k] != s.former_path[k]; });
+#else
+  i64 count = 0;
+  for (i64 first = 0; first < s.slots; first += 64) {
+    u64 flags = 0;
+    for (i64 k = first; k < smaller(first + 64, s.slots); k += 8)
+      flags |= (*(const u64*)(s.path + k) ^ *(const u64*)(s.former_path + k)) * 0x0102040810204080 >> 56 << (k - first);
+    for (; flags; flags &= flags - 1) s.item[count++] = first + lowest_bit(flags);
+  }
+  return count;
+#endif
+}
+
 // Brings the rows' loads and the columns' averages up to the new path. Few columns change.
 template <class A> DEVICE void follow_path(Team& team, const A& a, Node& s, i32 share) {
   const u8* __restrict__ path = s.path;
   i32* __restrict__ average = s.average;
   FOR_LANES(k, s.slots) average[k] += ((path[k] * ALWAYS - average[k]) * share) >> 12;
-  FOR_LANES(word, (s.slots + 7) / 8) {
-    const u64 now = ((const u64*)s.path)[word];
-    for (u64 changed = now ^ ((u64*)s.former_path)[word]; changed; changed &= changed - 1) {
-      const int place = lowest_bit(changed);
-      const i32 j = s.column[8 * word + place / 8];
-      const i64 sign = now >> place & 1 ? 1 : -1;
-      scatter(team, s.load, a.column_row, a.column_value, a.column_start[j], a.column_start[j + 1], sign);
-    }
-    ((u64*)s.former_path)[word] = now;
+  const i64 changed = list_changes(team, s);
+  FOR_GROUPS(place, changed) {
+    const i32 k = s.item[place], j = s.column[k];
+    scatter(team, s.load, a.column_row, a.column_value, a.column_start[j], a.column_start[j + 1], 2 * path[k] - 1);
   }
+  FOR_LANES(k, s.slots) s.former_path[k] = path[k];
   team.sync();
 }
 

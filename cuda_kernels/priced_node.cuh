@@ -24,11 +24,19 @@ struct LiveRows {
 // A live row's entries are followed by idle ones, so that the host's loop has no remainder.
 enum { PADDING = 8 };
 
+// On a GPU each row or column goes to a group of lanes, which read its entries side by side.
 #ifdef __CUDACC__
+enum { GROUP = 8 };
 #define INDEPENDENT
 #else
+enum { GROUP = 1 };
 #define INDEPENDENT _Pragma("GCC ivdep")  // no round of the loop reads what another writes
 #endif
+#define FOR_GROUPS(k, count) \
+  for (i32 k = team.lane() / GROUP, k##_end = (count); k < k##_end; k += team.size() / GROUP)
+#define FOR_ENTRIES(e, first, last) \
+  for (i32 e = (first) + team.lane() % GROUP, e##_end = (last); e < e##_end; e += GROUP)
+DEVICE bool leads_group(const Team& team) { return team.lane() % GROUP == 0; }
 
 struct Node {
   // By the form's columns and rows.
@@ -98,18 +106,18 @@ template <class Test> DEVICE i64 list_where(Team& team, i32* list, i64 first, i6
 // Adds `factor * value[e]` at `place[e]`. A CPU may hold a load back until it knows the addresses of
 // all earlier stores, so several places are read at a time.
 DEVICE void scatter(Team& team, i64* sums, const i32* place, const i32* value, i32 e, i32 last, i64 factor) {
-  for (; e + 4 <= last; e += 4) {
+  for (; GROUP == 1 && e + 4 <= last; e += 4) {
     const i32 p = place[e], q = place[e + 1], r = place[e + 2], t = place[e + 3];
     team.add(sums[p], factor * value[e]), team.add(sums[q], factor * value[e + 1]);
     team.add(sums[r], factor * value[e + 2]), team.add(sums[t], factor * value[e + 3]);
   }
-  for (; e < last; ++e) team.add(sums[place[e]], factor * value[e]);
+  FOR_ENTRIES(f, e, last) team.add(sums[place[f]], factor * value[f]);
 }
 
 // The same for a live row whose values are all 1.
 DEVICE void scatter_ones(Team& team, i64* sums, const i32* place, i32 e, i32 last, i64 factor) {
 #ifdef __CUDACC__
-  for (; e < last; ++e) team.add(sums[place[e]], factor);
+  FOR_ENTRIES(f, e, last) team.add(sums[place[f]], factor);
 #else
   for (; e < last; e += PADDING) {
     i32 at[PADDING];
@@ -141,10 +149,10 @@ template <class A> DEVICE void load_node(Team& team, const A& a, Node& s, i64 pa
   }
   team.sync();
   s.slots = list_where(team, s.column, 0, a.columns, [&](i64 j) { return s.state[j] != 0; });
-  FOR_LANES(k, s.slots) {
-    const i32 j = s.column[k], last = a.column_start[j + 1];
+  FOR_GROUPS(k, s.slots) {
+    const i32 j = s.column[k];
     const bool is_free = s.state[j] == FREE;
-    for (i32 e = a.column_start[j]; e < last; ++e) {
+    FOR_ENTRIES(e, a.column_start[j], a.column_start[j + 1]) {
       Activity& row = s.activity[a.column_row[e]];
       const i64 value = a.column_value[e];
       team.add(is_free ? row.free[value < 0] : row.fixed, value);
@@ -155,14 +163,11 @@ template <class A> DEVICE void load_node(Team& team, const A& a, Node& s, i64 pa
 
 // Fixes the columns that have a wish, and tells how many.
 template <class A> DEVICE i64 grant_wishes(Team& team, const A& a, Node& s) {
-  i64 count = 0;
   team.sync();
-  FOR_LANES(k, s.slots) {
-    const i32 j = s.column[k];
-    if (!s.wish[j]) continue;
-    const i32 last = a.column_start[j + 1], is_one = s.wish[j] - 1;
-    s.state[j] = is_one, s.wish[j] = 0, ++count;
-    for (i32 e = a.column_start[j]; e < last; ++e) {
+  const i64 count = list_where(team, s.item, 0, s.slots, [&](i64 k) { return s.wish[s.column[k]] != 0; });
+  FOR_GROUPS(place, count) {
+    const i32 j = s.column[s.item[place]], is_one = s.wish[j] - 1;
+    FOR_ENTRIES(e, a.column_start[j], a.column_start[j + 1]) {
       Activity& row = s.activity[a.column_row[e]];
       const i64 value = a.column_value[e];
       team.add(row.free[value < 0], -value);
@@ -170,20 +175,31 @@ template <class A> DEVICE i64 grant_wishes(Team& team, const A& a, Node& s) {
     }
   }
   team.sync();
-  return team.sum(count);
+  FOR_LANES(place, count) {
+    const i32 j = s.column[s.item[place]];
+    s.state[j] = s.wish[j] - 1, s.wish[j] = 0;
+  }
+  team.sync();
+  return count;
 }
 
 // Fixes what single rows force, until nothing changes. False if a row cannot be met.
 template <class A> DEVICE bool propagate(Team& team, const A& a, Node& s) {
   for (;;) {
     bool is_broken = false, has_wish = false;
-    FOR_LANES(r, a.rows) {
-      const Activity row = s.activity[r];
-      const i64 above = a.row_high[r] - row.fixed - row.free[1];
-      const i64 below = row.fixed + row.free[0] - a.row_low[r], room = smaller(above, below);
-      is_broken |= room < 0;
-      if (room < 0 || room >= smaller((i64)a.row_largest[r], row.free[0] - row.free[1])) continue;
-      for (i32 e = a.row_start[r], last = a.row_start[r + 1]; e < last; ++e) {
+    const auto room_above = [&](i64 r) { return a.row_high[r] - s.activity[r].fixed - s.activity[r].free[1]; };
+    const auto room_of = [&](i64 r) {
+      return smaller(room_above(r), s.activity[r].fixed + s.activity[r].free[0] - a.row_low[r]);
+    };
+    const i64 tight = list_where(team, s.live.moved, 0, a.rows, [&](i64 r) {
+      return room_of(r) < smaller((i64)a.row_largest[r], s.activity[r].free[0] - s.activity[r].free[1]);
+    });
+    FOR_LANES(k, tight) is_broken |= room_of(s.live.moved[k]) < 0;
+    if (team.any(is_broken)) return false;
+    FOR_GROUPS(k, tight) {
+      const i32 r = s.live.moved[k];
+      const i64 above = room_above(r), room = room_of(r);
+      FOR_ENTRIES(e, a.row_start[r], a.row_start[r + 1]) {
         const i32 j = a.row_column[e], value = a.row_value[e];
         if (s.state[j] != FREE) continue;
         const i64 size = a.column_flags[j] & CONTINUOUS ? 1 : larger(value, -value);
@@ -192,7 +208,6 @@ template <class A> DEVICE bool propagate(Team& team, const A& a, Node& s) {
         has_wish = true;
       }
     }
-    if (team.any(is_broken)) return false;
     if (!team.any(has_wish)) return true;
     grant_wishes(team, a, s);
   }
@@ -229,21 +244,25 @@ template <class A> DEVICE void compact(Team& team, const A& a, Node& s) {
     live.price[k] = 0, live.direction[k] = 0, live.scale[k] = a.row_scale[r];
     s.cursor[r] = live.first[k] = a.row_start[r] + PADDING * r;
   }
+  FOR_LANES(k, s.slots) {
+    const i32 j = s.column[k], first = a.column_start[j];
+    s.weight[k] = first < a.column_start[j + 1] ? a.column_value[first] : 0;  // a block's row comes first
+    s.length[k] = s.average[k] = 0, s.reduced[k] = a.profit[j];
+  }
   team.sync();
   const i32 spare = a.row_start[a.rows] + PADDING * a.rows;
-  FOR_LANES(k, s.slots) {
-    const i32 j = s.column[k], first = a.column_start[j], last = a.column_start[j + 1];
+  FOR_GROUPS(k, s.slots) {
+    const i32 j = s.column[k];
     i32 length = 0;
-    for (i32 e = first; e < last; ++e) length += add_entry(s, a.column_row[e], k, a.column_value[e], spare);
-    s.weight[k] = first < last ? a.column_value[first] : 0;  // a block's row is its columns' first
-    s.length[k] = length, s.reduced[k] = a.profit[j], s.average[k] = 0;
-    entries += length;
+    FOR_ENTRIES(e, a.column_start[j], a.column_start[j + 1])
+      length += add_entry(s, a.column_row[e], k, a.column_value[e], spare);
+    team.add(s.length[k], length), entries += length;
   }
   FOR_LANES(k, (s.slots + 7) & ~7) s.path[k] = s.former_path[k] = 0;
   team.sync();
   FOR_LANES(k, s.live_rows) {
     const i32 last = s.live.last[k] = s.cursor[s.live.row[k]];
-    for (i32 t = 0; t < PADDING - 1; ++t) s.entry_slot[last + t] = s.slots + t, s.entry_value[last + t] = 0;
+    for (i32 t = 0; GROUP == 1 && t < PADDING - 1; ++t) s.entry_slot[last + t] = s.slots + t, s.entry_value[last + t] = 0;
   }
   FOR_LANES(t, PADDING - 1) s.reduced[s.slots + t] = 0;
   s.sides = s.fixed_profit = team.sum(fixed_profit), s.entries = team.sum(entries);

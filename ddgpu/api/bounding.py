@@ -1,7 +1,7 @@
 """`bound_batch`, and the root bound that the command shows.
 
-Both build a relaxed diagram by merging nodes. On a model of knapsack blocks, or one that
-only priced diagrams suit, merging says little, so unless the caller chose a diagram those give the bound.
+Both build a relaxed diagram by merging nodes. That says little on a model of knapsack blocks, or on
+one that only priced diagrams suit. Unless the caller chose a diagram, those then give the bound.
 """
 
 from __future__ import annotations

@@ -25,11 +25,12 @@ class PricedBounds:
         self.form = form = Form.of(structure.layouts[0], width)
         own, self._complete = form.layout.form, Completion(model, structure.binaries)
         self._is_binary = (model.integer & (model.upper - model.lower <= 1))[own.origin]
-        best, self._root = Outcome(0), None
-        for self._root, outcome in solve_root(
-            form, self._complete, backend.host(), lambda: best.value, THRESHOLDS.lone_root
+        self._best, self._root = Outcome(0), None
+        for root, outcome in solve_root(
+            form, self._complete, backend.host(), lambda: self._best.value, THRESHOLDS.lone_root
         ):
-            best = max(best, outcome, key=lambda found: found.value)
+            self._best, self._root = max(self._best, outcome, key=lambda o: o.value), root
+        best = self._best
         bound = max(best.value, self._root.rounded_bound) if self._root else best.value
         self.x, self.bound = best.x, float(own.scale.outer(own.scale.rounded(bound)))
         self._value = bound

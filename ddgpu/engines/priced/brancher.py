@@ -21,7 +21,7 @@ REPORT = 9
 ALWAYS = 1 << 15  # the average of a column that every path takes
 
 _TOUCH_WORK, _CELL_WORK = 0.6, 0.12
-_LANES = 128
+_LANES = 32  # one warp needs no barriers, and the kernel's registers leave room for few warps
 _LARGEST_BLOCK = 1 << 14
 
 
@@ -88,7 +88,9 @@ class Bounded(NamedTuple):
 
 class PricedBrancher(Brancher):
     step_work = 1e5
-    _on_device = ("backend", "_arguments")
+    _arguments: dict[str, Any]
+    _host: PricedBrancher | None  # beside a GPU
+    _on_device = ("backend", "_arguments", "_host")
 
     def __init__(
         self, form: Form, complete: Completion, prices: Array, bound: float, reach: float,
@@ -108,7 +110,8 @@ class PricedBrancher(Brancher):
 
     def load(self, backend: Backend) -> PricedBrancher:
         twin = self._twin()
-        twin.backend = backend
+        twin.backend, host = backend, backend.host()
+        twin._host = None if host is backend else self.load(host)
         twin._arguments = {
             name: backend.put(value) if isinstance(value, np.ndarray) else value
             for name, value in self.form.arguments().items()
@@ -122,7 +125,8 @@ class PricedBrancher(Brancher):
     def block_size(self, held_bytes: int) -> int:
         backend, (m, n) = self.backend, self.form.shape
         if backend.host() is backend:
-            wanted = backend.threads * max(4, THRESHOLDS.step_work / self.node_work)
+            share = max(4, THRESHOLDS.step_work / self.node_work)
+            wanted = share * (2 * backend.threads - 1)  # threads wait for the slowest at the end
         else:
             wanted = _LARGEST_BLOCK
         room = max(backend.store_bytes() - held_bytes, 0) // 16 // (2 * n + 8 * m + 128)
@@ -190,6 +194,10 @@ class PricedBrancher(Brancher):
             block = block.only(block.bounds > cutoff)
         if not block.size:
             return Outcome(0, work=0.0)
+        if (host := self._host) and block.size < THRESHOLDS.least_gpu_nodes:
+            outcome = host.branch(block.moved(self.backend, host.backend), best)
+            children = outcome.children.moved(host.backend, self.backend)
+            return outcome._replace(children=children)
         made = self.evaluate(block, best, self._top if block.decisions[0] < 0 else THRESHOLDS.node)
         self.node_work += (made.work / block.size - self.node_work) / 4
         reports = made.reports

@@ -19,6 +19,7 @@ from ...search.tree import Outcome, Tree
 from ...search.tree_engine import TreeEngine
 from ...structure import Structure
 from ...structure.blocks import without_blocks
+from .brancher import PricedBrancher
 from .form import Form
 from .heuristics import Heuristics
 from .points import Completion
@@ -33,7 +34,8 @@ class PricedSearch(TreeEngine):
         super().__init__(run, resources)
         self._structure = structure
         self._heuristic: Iterator[Outcome] = iter(())
-        self._heuristic_work = 0.0
+        self._heuristic_work = self._improved_at = 0.0
+        self._credit = self._seen = 0.0  # the heuristics' due, as of this much of the engine's work
         self._cutoffs: _Cutoffs | None = None
 
     def steps(self) -> Steps:
@@ -77,6 +79,7 @@ class PricedSearch(TreeEngine):
 
     def _search_below(self, root: Solved) -> Steps:
         reporter, form = self._reporter, root.form
+        self._seen = self.spent
         self._cutoffs = cutoffs = _Cutoffs.below(root)
         if self.tactics.heuristics:
             self._heuristic = Heuristics(
@@ -101,15 +104,23 @@ class PricedSearch(TreeEngine):
             yield self._seek()
 
     def _seek(self) -> float:
-        """Give the heuristics a turn if they have had less than their share."""
-        share = THRESHOLDS.first_share if self.run.x is None else THRESHOLDS.heuristic_share
-        work, due = 0.0, share * (self.spent - THRESHOLDS.heuristic_delay) - self._heuristic_work
-        while work < min(due, THRESHOLDS.step_work * 4) and (
-            outcome := next(self._heuristic, None)
-        ):
-            work += self._take(outcome) + THRESHOLDS.heuristic_step_work
-        self._heuristic_work += work
-        return work
+        """Give the heuristics a turn if they have had less than their share. They run on one core,
+        so beside a faster backend their work counts for more."""
+        share, speed = THRESHOLDS.heuristic_share, max(self.backend.speed(), 1)
+        if self.run.x is None:
+            share = THRESHOLDS.first_share
+        elif self._heuristic_work > 3 * self._improved_at + THRESHOLDS.heuristic_delay:
+            share = THRESHOLDS.stale_share
+        spent, self._seen = self.spent - self._seen, self.spent
+        self._credit += share * spent / speed * (self.spent > THRESHOLDS.heuristic_delay)
+        work, due = 0.0, min(self._credit, 4 * THRESHOLDS.step_work)
+        while work < due and (outcome := next(self._heuristic, None)):
+            before = self._reporter.to_beat()
+            work += self._take(outcome) + PricedBrancher.step_work
+            if self._reporter.to_beat() > before:
+                self._improved_at = self._heuristic_work + work
+        self._heuristic_work, self._credit = self._heuristic_work + work, self._credit - work
+        return work * speed
 
     def work_left(self) -> float | None:
         """The rest of this tree, and trees that grow as the last ones did down to the incumbent."""

@@ -46,6 +46,7 @@ class Thresholds:
 
     # The trees.
     step_work: float = 1.5 * MILLISECOND  # more saves Python's time, and finds solutions later
+    least_gpu_nodes: int = 48  # a GPU takes as long for one node as a core for this many
     first_step: float = 0.2  # of a usual loss: how far below the bound the first cutoff lies
     last_step: float = 0.5  # of a step: an incumbent this near below a cutoff takes its place
     tree_growth: float = 4.0  # of each cutoff's tree over the last; less repeats more work
@@ -56,12 +57,12 @@ class Thresholds:
     heuristic_delay: float = 10 * MILLISECOND  # a solve that is shorter needs no incumbent
     heuristic_share: float = 0.1  # of the work; more finds solutions sooner, and proofs later
     first_share: float = 0.25  # the same until there is an incumbent
-    heuristic_step_work: float = 1e5
+    stale_share: float = 0.03  # and once they have found nothing in two thirds of their work
     dive: Descent = _DIVE
     dive_period: int = 8  # turns; the others search near the incumbent, which is less diverse
     core_per_row: int = 5  # columns that the first dive keeps; fewer are quicker, and may fail
     dead_ends: int = 20  # after which a dive gives up
-    agreement: float = 0.9  # a dive takes the columns that this share of the paths take
+    agreement: float = 0.8  # a dive takes the columns that this share of the paths take
     noise: float = 0.3  # in later dives' choices
     neighbourhood: float = 0.3  # of the incumbent's columns that are let go at first
     neighbourhood_nodes: int = 100  # more search larger neighbourhoods, and fewer of them

@@ -46,7 +46,7 @@ def small_model(seed, kind=None, mixed=False):
     n, rows = (_grid if kind in KINDS[:3] else _sets)(rng, kind, heaviest)
     for _ in range(rng.integers(3)):
         row = rng.integers(-4, 9, n) * (rng.random(n) < 0.5) / rng.choice([1, 10])
-        rows.append((row, rng.choice([-INF, 0.0]), np.round(0.6 * row.clip(0).sum(), 1)))
+        rows.append((row, rng.choice([-INF, -0.05]), np.round(0.6 * row.clip(0).sum(), 1) + 0.05))
     A, low, high = (np.array(part, float) for part in zip(*rows, strict=True))
     c = rng.integers(rng.choice([1, -10]), 20, n) * 1.0
     c = [c, c, c / 100, c * 5e10 + rng.integers(3, size=n), c * np.pi + rng.random(n)][seed % 5]

@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from benchmarks.families import priced as families
 from ddgpu import Model, bound_batch, solve
 from ddgpu.api.bounding import root_bound
+from ddgpu.backends import choose_backend
 from ddgpu.bounds.batch import BoundOptions
 from ddgpu.engines.priced import plans
 from ddgpu.engines.priced.brancher import BOUND, CLOSED, STATUS
@@ -14,6 +16,7 @@ from ddgpu.engines.priced.thresholds import THRESHOLDS
 from ddgpu.search.engine import Fit, Resources
 from ddgpu.search.run import Limits, Run
 from ddgpu.search.tactics import Tactics
+from ddgpu.search.tree import Tree
 from ddgpu.structure import analyse
 from tests.support import milp_optimum, optimum, random_model, seeded
 
@@ -168,3 +171,21 @@ def test_a_batch_of_an_assignment_model_gets_the_priced_bounds():
     assert (priced <= optima).all()
     assert (priced >= 0.98 * optima).all()
     assert (priced > merged).any()
+
+
+def test_a_tree_goes_on_after_it_is_sent_to_a_worker(backend):
+    model = families.assignment("d", 4, 14, 0)
+    home = brancher_of(model, choose_backend("native", 1))
+    tree = Tree(home)
+    for _ in range(3):
+        tree.step()
+    blocks = [block.moved(home.backend, None) for block in tree.stack]
+    brancher, blocks = pickle.loads(pickle.dumps((home, blocks)))
+    assert blocks
+    best = milp_optimum(model)
+    with backend.active():
+        blocks = [block.moved(None, backend) for block in blocks]
+        tree = Tree(brancher.load(backend), max(tree.best, -best - 1), blocks)
+        while tree.stack:
+            tree.step()
+    assert tree.best == -best
