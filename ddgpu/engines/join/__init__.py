@@ -9,17 +9,22 @@ from __future__ import annotations
 
 from functools import partial
 
+import numpy as np
+
 from ...model import UnsupportedError
 from ...search.engine import Fit, Plan
 from ...search.tactics import Tactics
 from ...structure import Structure
 from .engine import Join
+from .keys import work_of
 from .levels import Levels
-from .stages import find_stages
+from .stages import choice_rows, find_stages
 from .thresholds import THRESHOLDS
 
 _NAME = "join"
 _EASY = "no narrow row is hard to hit"
+_LARGE = "half of the variables have too many values to list"
+_NOISE = 1e-9  # of a least-squares fit
 
 
 def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
@@ -45,6 +50,22 @@ def _screen(structure: Structure) -> None:
     sizes = abs(model.A.data)
     if not len(sizes) or sizes.min() == sizes.max():
         raise UnsupportedError(_EASY)
+    program = structure.program
+    A, is_binary = program.A, program.domains.sizes == 2
+    lengths, is_choice = np.diff(A.indptr), choice_rows(program)
+    rivals = np.ones(columns)
+    np.maximum.at(rivals, A.indices, np.repeat(lengths * is_choice, lengths))
+    bits = (np.log2(np.maximum(rivals, 2)) / rivals) @ is_binary
+    if work_of(bits, 1, 0) <= THRESHOLDS.most_work:
+        return
+    # Only a sample can be joined, which proves something only if the rows decide the objective.
+    if np.count_nonzero(~is_choice) > 4 * THRESHOLDS.forms:
+        raise UnsupportedError(_LARGE)
+    if (weights := program.weights[is_binary]).any():
+        others = A[np.flatnonzero(~is_choice)].toarray()[:, is_binary].T.astype(np.float64)
+        rest = weights - others @ np.linalg.lstsq(others, weights, rcond=None)[0]
+        if abs(rest).max() > _NOISE * abs(weights).max():
+            raise UnsupportedError(_LARGE)
 
 
 def _judge(levels: Levels) -> tuple[Fit, str]:
@@ -58,7 +79,7 @@ def _judge(levels: Levels) -> tuple[Fit, str]:
         return Fit.NONE, _EASY
     work = levels.work_left(levels.best, levels.worst)
     if work > THRESHOLDS.most_work:
-        return Fit.NONE, "half of the variables have too many values to list"
+        return Fit.NONE, _LARGE
     reason = "a diagram from each end, joined on the narrow rows"
     if bits < THRESHOLDS.least_bits or work > THRESHOLDS.strong_work:
         return Fit.WEAK, reason

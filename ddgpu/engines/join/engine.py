@@ -53,10 +53,11 @@ class Join(Engine):
             level = levels.at(value)
             yield self._design_work()
             if level and all(map(len, level.targets)):
-                if levels.is_plentiful(value):
+                if levels.is_plentiful(level):
                     yield from self._sample(level, value)
-                if self._wanted() <= self._bound:
-                    yield from self._join(level, all_options(stages), value)
+                if self._wanted() > value:
+                    continue
+                yield from self._join(level, all_options(stages), value)
             self._bound = value - 1
         self.run.close()
 
@@ -74,8 +75,7 @@ class Join(Engine):
         bits = sum(math.log2(len(own)) for own in options)
         match_bits = level.match_bits + bits - stages.bits
         backend = self.backend = self.resources.backend_for(work_of(bits, level.targets_count, 0))
-        size = THRESHOLDS.host_class if backend.host() is backend else THRESHOLDS.device_class
-        lists = yield from build(stages, level, options, size, memory)
+        lists = yield from build(stages, level, options, backend, memory)
         ranks = bool(stages.activity[:, -1].any()) and match_bits > bits / 2 - 3
         classes = Classes(backend, stages, lists, ranks)
         self._joining = None if value is None else (value, classes)

@@ -21,7 +21,7 @@ from .stages import Stages, reach
 from .thresholds import THRESHOLDS
 
 _PEAK = math.sqrt(2 * math.pi)  # a normal density is at most 1 / (_PEAK * deviation)
-_MOST_BITS = 200.0  # keeps estimates within floats
+_MOST_BITS = 900.0  # keeps estimates within floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,8 @@ def design(stages: Stages, ranges: Ranges, box: Box) -> Design:
     widths = np.array([b - a + 1.0 for a, b in zip(low, high, strict=True)])[: len(stages.low) - 1]
     rest = stages.deviations[:, :-1].copy()  # what the keys so far leave open
     noise = 1e-12 * np.linalg.norm(rest, axis=0)
-    forms, keys, apart = [], [], []
+    forms: list[int] = []
+    keys, apart = [], []
     cases, together = box, np.zeros((1, 0), np.int64)
     targets, match_bits, hard_bits, solution_bits = 1.0, stages.bits, 0.0, stages.bits
     for _ in widths:
@@ -56,7 +57,7 @@ def design(stages: Stages, ranges: Ranges, box: Box) -> Design:
         gain = math.log2(max(1, _PEAK * spread[form] / (unit * max(1, len(values)))))
         more = work_of(stages.bits, targets * len(values), match_bits - gain)
         if len(values) > 1 and more >= work_of(stages.bits, targets, match_bits):
-            noise[form] = math.inf
+            noise[form], solution_bits = math.inf, solution_bits - bits[form]
             continue
         kept = 1.0  # the share of the combinations of targets that propagation leaves
         if len(values) == 1 or len(together) * len(values) > THRESHOLDS.targets:
@@ -107,4 +108,7 @@ def _rounded(
 def work_of(bits: float, targets: float, match_bits: float) -> float:
     pairs = 2 * math.sqrt(2 ** min(bits, _MOST_BITS) * targets)
     matches = 2 ** min(match_bits, _MOST_BITS)
-    return THRESHOLDS.per_design + THRESHOLDS.per_pair * pairs + THRESHOLDS.per_match * matches
+    # Lists are as long as makes their cost equal to that of their runs, while memory allows.
+    per_run = math.sqrt(THRESHOLDS.per_run * THRESHOLDS.per_entry / THRESHOLDS.host_class)
+    per_pair = THRESHOLDS.per_pair + 2 * per_run
+    return THRESHOLDS.per_design + per_pair * pairs + THRESHOLDS.per_match * matches

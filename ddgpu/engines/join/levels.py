@@ -56,15 +56,14 @@ class Levels:
         if self._is_flat:
             return wanted
         bound = max(wanted, bound - int(THRESHOLDS.least_step * (self.best - bound)))
-        if self.is_plentiful(bound):
+        if self.is_plentiful(self.at(bound)):
             return bound
         most = THRESHOLDS.growth * self._work_at(bound)
         return self._first(bound, wanted, lambda value: self._work_at(value) > most)[0]
 
-    def is_plentiful(self, value: int) -> bool:
-        """Whether the level should have many solutions, each of which is worth that much."""
-        level = self.at(value) if self.is_decided else None
-        return level is not None and level.solution_bits > 2 * THRESHOLDS.plenty
+    def is_plentiful(self, level: Design | None) -> bool:
+        """Whether the level should have many solutions, each of which is worth what it asks."""
+        return bool(self.is_decided and level and level.solution_bits > 2 * THRESHOLDS.plenty)
 
     def last(self, bound: int, wanted: int) -> Design | None:
         """The level that is expected to end the search."""
@@ -79,6 +78,6 @@ class Levels:
     def work_left(self, bound: int, wanted: int) -> float:
         if (level := self.last(bound, wanted)) is None:
             return 0.0
-        if self.is_plentiful(bound) and (top := self.at(bound)):
-            return work_of(sample_bits(self.stages, top), top.targets_count, THRESHOLDS.plenty)
+        if self.is_plentiful(level):
+            return work_of(sample_bits(self.stages, level), level.targets_count, THRESHOLDS.plenty)
         return level.work * (1 if self._is_flat or bound == wanted else 2)

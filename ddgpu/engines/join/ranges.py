@@ -54,11 +54,8 @@ class Ranges:
         self._starts, self._row = offsets(lengths)[:-1], np.repeat(np.arange(len(rows)), lengths)
         self._order = np.argsort(self._variable, kind="stable")
         self._held, self._heads = np.unique(self._variable[self._order], return_index=True)
-        self._shared = [
-            forms + k
-            for k in range(penalties)
-            if len(set(stages.soft[stages.soft[:, 0] == k, 1].tolist())) > 1
-        ]
+        rows_of = np.bincount(stages.soft[:, 0], minlength=penalties)
+        self._shared = (forms + np.flatnonzero(rows_of > 1)).tolist()
         box = self.propagate((np.array([low], kind), np.array([high], kind)))[0]
         is_tied = len(rows) > 1
         self.box = self._shave(box, [*self._shared, len(low) - 1]) if is_tied else box

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...formulations.program import Program, Scale
 from ...model import UnsupportedError
-from ...model.arrays import Array, offsets
+from ...model.arrays import Array, offsets, reduce_segments
 from .thresholds import THRESHOLDS
 
 _VALUE_BITS = 58  # of an objective that is not whole: sums of four still fit a word
@@ -76,7 +76,9 @@ def find_stages(program: Program, scale: Scale) -> Stages:
     base[(penalty_moves < 0).any(axis=0)] += span[(penalty_moves < 0).any(axis=0)]
     is_open = (span > 0) & ~penalty_moves.any(axis=0)
     stages = _choices(program, A, base, is_open)
-    stages += [s for j in np.flatnonzero(is_open) for s in _digits(len(low), j, int(span[j]))]
+    stages += [
+        s for j in np.flatnonzero(is_open).tolist() for s in _digits(len(low), j, int(span[j]))
+    ]
     stages = stages or [np.zeros((1, len(low)), np.int64)]
     moves, first = np.concatenate(stages), offsets(np.array([len(stage) for stage in stages]))
 
@@ -86,7 +88,8 @@ def find_stages(program: Program, scale: Scale) -> Stages:
     most = abs(penalty_moves) @ span
     sides = np.maximum(program.rhs, -(2**61) - 1) - A @ base
     forms: dict[bytes, int] = {}
-    columns, bounds, soft = [], [], []
+    columns: list[Array] = []
+    bounds, soft = [], []
     for i in np.flatnonzero(greatest > sides):
         row, side = rows[i], int(sides[i])
         multiple = int(np.gcd.reduce(row) * np.sign(row[(row != 0).argmax()])) or 1
@@ -127,15 +130,23 @@ def _penalties(A: Array, weights: Array, span: Array) -> Array:
     return moves
 
 
+def choice_rows(program: Program) -> Array:
+    """Which rows let at most one of their several columns leave its easier bound."""
+    A, domains = program.A, program.domains
+    easier = np.where(A.data > 0, domains.low[A.indices], domains.high[A.indices])
+    rooms = program.rhs - reduce_segments(np.add, A.data * easier, A.indptr, 0)
+    smallest = reduce_segments(np.minimum, abs(A.data), A.indptr, 0)
+    return (np.diff(A.indptr) > 1) & (rooms < 2 * smallest)
+
+
 def _choices(program: Program, A: Array, base: Array, is_open: Array) -> list[Array]:
-    """A stage for each of some disjoint rows that let at most one binary leave its easier value.
+    """A stage for each of some disjoint choice rows of binaries.
 
     Their columns leave `is_open`, and `base` moves to their first options.
     """
     low, high, holds = program.domains.low, program.domains.high, A != 0
-    rooms, lengths, stages = program.rooms(low, high), holds.sum(axis=1), []
-    is_able = (lengths > 1) & ~holds[:, ~is_open | (high - low > 1)].any(axis=1)
-    is_able &= rooms < 2 * np.where(holds, abs(A), 2**61).min(axis=1, initial=2**61)
+    lengths, stages = holds.sum(axis=1), []
+    is_able = choice_rows(program) & ~holds[:, ~is_open | (high - low > 1)].any(axis=1)
     for i in np.flatnonzero(is_able)[np.argsort(-lengths[is_able], kind="stable")]:
         columns = np.flatnonzero(holds[i])
         if not is_open[columns].all():

@@ -34,17 +34,17 @@ class Thresholds:
     # Lists and tables.
     host_class: int = 1 << 13  # left pairs of a class: the table stays in a core's second cache
     device_class: int = 1 << 10  # the same for a GPU's shared memory
-    run: int = 64  # inner entries for each residue; long runs stream well, but need long lists
-    longest_list: int = 1 << 21  # sorting a longer one would delay a time limit
+    least_run: int = 8  # inner entries for each residue; more stream better, in larger tables
+    longest_list: int = 1 << 21  # a longer one streams better, and delays the first class
     list_bytes: int = 1 << 30  # of all lists, with what it takes to build them
     launch: float = 10 * MILLISECOND
 
     # Work, in about nanoseconds.
-    per_pair: float = 2.0
+    per_pair: float = 3.0
     per_run: float = 15.0
     per_step: float = 5.0
     per_match: float = 30.0
-    per_entry: float = 150.0  # of a list
+    per_entry: float = 250.0  # of a list
     per_design: float = 1 * MILLISECOND
     per_launch: float = 0.05 * MILLISECOND
 

@@ -1,8 +1,7 @@
 """Small models with narrow rows, in every wording that a join takes."""
 
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from importlib import import_module
 from unittest.mock import patch
 
 import numpy as np
@@ -33,20 +32,14 @@ def tiny(seed):
     changed = replace(
         THRESHOLDS, host_class=(4, 8, 999)[seed % 3], device_class=8, options=(2, 4)[seed % 2],
         per_design=0, per_entry=1, per_match=(30, 3000)[seed % 5 > 1], growth=1.2, plenty=1,
-        targets=(6, 1024)[seed % 7 > 1],
+        least_run=1, targets=(6, 1024)[seed % 7 > 1],
     )  # fmt: skip
     modules = ("classes", "engine", "keys", "levels", "lists", "samples", "stages")
-    patches = [
-        patch.object(import_module(f"ddgpu.engines.join.{name}"), "THRESHOLDS", changed)
-        for name in modules
-    ]
-    for one in patches:
-        one.start()
-    try:
+    with ExitStack() as stack:
+        for name in modules:
+            stack.enter_context(patch(f"ddgpu.engines.join.{name}.THRESHOLDS", changed))
+        stack.enter_context(patch("ddgpu.engines.join.lists._CHUNK", (5, 999)[seed % 11 > 5]))
         yield
-    finally:
-        for one in patches:
-            one.stop()
 
 
 def narrow_model(seed):

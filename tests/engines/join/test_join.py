@@ -89,27 +89,27 @@ def test_continuous_slacks_reach_the_join(slack):
     assert "from each end" in result.reason
 
 
-def test_many_items_are_split_evenly_from_a_sample():
+def test_many_items_are_split_evenly_from_a_sample(make_backend):
     model = equal_groups(90, 3, 10**4, 0)
-    search = join_of(model, "auto")
+    search = join_of(model, make_backend("native"))
     search.advance(100 * MILLISECOND)
     assert search.run.is_closed
     assert search.run.objective == np.ceil(model.upper[-1] / 3)
 
 
-def test_the_estimate_of_an_infeasible_split_holds():
-    search = join_of(market_split(7, 42, 0), "auto")
+def test_the_estimate_of_an_infeasible_split_holds(make_backend):
+    search = join_of(market_split(7, 42, 0), make_backend("native"))
     estimate = search.work_left()
     search.advance()
     assert search.run.is_closed and search.run.x is None
     assert estimate / 2 < search.spent < 2 * estimate
 
 
-def test_lists_fit_the_memory_limit_and_steps_stay_short(monkeypatch):
+def test_lists_fit_the_memory_limit_and_steps_stay_short(make_backend, monkeypatch):
     monkeypatch.setattr(engine, "resident_bytes", lambda: 2**40 - 2**26)
-    search = join_of(market_split(8, 56, 0), "auto", Limits(memory=2**40))
+    search = join_of(market_split(8, 56, 0), make_backend("native"), Limits(memory=2**40))
     tracemalloc.start()
-    works = [work for work, _ in zip(search.steps(), range(16), strict=False)]
+    works = [work for work, _ in zip(search.steps(), range(60), strict=False)]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert search.run.nodes > 0 and peak < 2**26 and max(works) < 30 * MILLISECOND
