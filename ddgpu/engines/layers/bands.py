@@ -138,3 +138,5 @@ class BandSearch:
             chosen[side] = np.clip(lp.x[:-1], 0, most)
             top[chosen[side] >= top] *= 2
             yield from self._solve_alone(chosen)
+            if len(self._passes) == len(bounds):
+                return

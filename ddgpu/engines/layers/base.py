@@ -60,8 +60,10 @@ class RowEngine(LayerEngine):
             return None
         return left + self.other_work
 
-    def form(self, reporter: Reporter, program: Program, order: Array) -> tuple[Reporter, RowForm]:
-        return row_form(reporter, program, order, self.thresholds.widest_domain)
+    def form(
+        self, reporter: Reporter, program: Program, order: Array, *, is_band: bool = False
+    ) -> tuple[Reporter, RowForm]:
+        return row_form(reporter, program, order, self.thresholds.widest_domain, is_band)
 
     def layers(self, form: RowForm, pool: Pool | None = None, *, is_band: bool = False) -> Layers:
         tables = self.tables(form, pool)

@@ -40,7 +40,7 @@ class RowLayers(RowEngine):
                 return
         band = self.structure.band
         if band.is_thin:  # one pass over a narrow diagram is faster than the LP
-            inner, form = self.form(reporter, program, band.order)
+            inner, form = self.form(reporter, program, band.order, is_band=True)
             if band.is_side.any() and (yield from BandSearch(self, inner, form, band).steps()):
                 return
             tree = self.new_tree(self.layers(form, is_band=True), inner)

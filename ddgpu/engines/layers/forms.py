@@ -71,9 +71,13 @@ def substituted(program: Program, start: Array, column: Array, move: Array, span
 
 
 def row_form(
-    reporter: Reporter, program: Program, order: Array, widest: int
+    reporter: Reporter, program: Program, order: Array, widest: int, is_band: bool
 ) -> tuple[Reporter, RowForm]:
-    """Fixed variables leave. The reporter ignores points that break a hard row."""
+    """Fixed variables leave. The reporter ignores points that break a hard row.
+
+    In a band a variable's digits stay together. Else all large digits come before the small ones,
+    so that bounds can tell early where in the box a node lies.
+    """
     low, span, penalty = program.domains.low, program.domains.sizes - 1, free_penalties(program)
     soft = np.flatnonzero(penalty >= 0)
     step, cost = np.zeros(len(penalty), np.int64), np.zeros(len(penalty))
@@ -81,6 +85,9 @@ def row_form(
         step[soft], cost[soft] = -program.A[soft, penalty[soft]], -program.weights[penalty[soft]]
         span[penalty[soft]] = 0
     owner, move, own_span = digits(span[order], widest)
+    if not is_band:
+        first = np.argsort(-np.frexp(move)[1], kind="stable")
+        owner, move, own_span = owner[first], move[first], own_span[first]
     column = order[owner]
     form = RowForm(substituted(program, low, column, move, own_span), step, cost)
 

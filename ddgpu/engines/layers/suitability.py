@@ -30,7 +30,15 @@ def judge(structure: Structure) -> tuple[Fit, str, Sequence[int]]:
     if (bits := box_bits(structure.program)) <= limits.small_bits:
         fit = Fit.STRONG if bits <= limits.tiny_bits else Fit.FAIR
         return fit, "exact layers on a few variables", ()
-    band = structure.band
+    fit, reason, obstacles = _judge_rows(structure.band)
+    wide = np.flatnonzero(structure.program.domains.sizes > limits.wide_domain)
+    if fit == Fit.STRONG and len(wide) and not np.isin(wide, structure.penalties).all():
+        return Fit.FAIR, f"{reason}, though a variable has over {limits.wide_domain:,} values", ()
+    return fit, reason, obstacles
+
+
+def _judge_rows(band: Band) -> tuple[Fit, str, Sequence[int]]:
+    limits = thresholds.THRESHOLDS
     if band.is_knapsack:
         return _knapsack_fit(band), "exact layers on a few knapsack rows", ()
     open_rows = f"about {band.open_rows:,.0f} rows are open at once"

@@ -41,6 +41,7 @@ class Thresholds:
 
     # Linear programs
     widest_domain: int = 16  # a wider one becomes binary digits: more layers, but fewer children
+    wide_domain: int = 256  # with a wider one, an LP at each node often does better
     tiny_bits: float = 24  # in a point of the box; up to here, layers suit whatever the rows are
     small_bits: float = 32  # up to here, the search is tried before any analysis or LP
     small_nodes: int = 30_000  # for so many nodes, which take about as long as those

@@ -111,3 +111,10 @@ def test_the_prices_of_two_rows_give_the_value_of_their_lp(seed):
     lp = relaxation(RowLayers(analyse(model), Run(model), Resources()), program)
     assert lp.value == pytest.approx(-expected.fun if expected.success else -np.inf)
     assert lp.x is None or Dual(program, lp.duals).bound == pytest.approx(lp.value)
+
+
+def test_domains_of_a_million_values_take_few_nodes(backend):
+    A = np.random.default_rng(0).integers(10, 99, (4, 5))
+    model = Model.from_arrays(A[0], A[1:], None, 500_001 * A[1:].sum(1), 0, 10**6, maximize=True)
+    run = after_nodes(model, backend, 300_000)
+    assert run.is_closed and run.objective == milp_optimum(model)
