@@ -10,6 +10,7 @@ from ...model.arrays import Array
 from ...search.engine import MILLISECOND, Resources, Steps
 from ...search.reporter import Reporter
 from ...search.run import Run
+from ...search.tree import Tree
 from ...search.tree_engine import TreeEngine
 from ...structure import Structure
 from . import thresholds
@@ -19,6 +20,7 @@ from .front import Front
 from .pricing import Pool
 from .rows import RowTables
 
+_SAMPLED, _SAMPLING = 3, 1.05  # blocks at a time, until the work so far has grown by this factor
 _SETUP_WORK, _ENTRY_WORK = 1.5 * MILLISECOND, 250.0  # of a tree's tables, and per entry of its rows
 
 
@@ -32,8 +34,15 @@ class LayerEngine(TreeEngine):
         layers, front = tree.brancher, tree.stack[0] if len(tree.stack) == 1 else None
         assert isinstance(layers, Layers)
         if not (isinstance(front, Front) and front.is_whole):
-            widths = layers.widths.copy()
-            left = super().work_left()
+            widths, until = layers.widths.copy(), _SAMPLING * self.spent
+            left = super().work_left() or 0.0
+            # The tree samples its lowest blocks, but those hold the least promising nodes here.
+            for first in range(_SAMPLED, len(tree.stack), _SAMPLED):
+                upper = Tree(layers, tree.best, tree.stack[first : first + _SAMPLED])
+                if left < math.inf and self.spent < until:
+                    with layers.backend.active():
+                        left += upper.work_left()
+                    self.spent += upper.work
             layers.widths = widths
             return left
         widths, left = layers.widths[: front.depth + 1], len(layers.widths) - 1 - front.depth

@@ -20,6 +20,7 @@ from ...formulations.program import Program
 from ...model.arrays import Array
 from ...search.engine import MILLISECOND, Steps
 from ...search.reporter import Reporter
+from ...structure.band import FEW_ROWS
 from . import thresholds
 from .base import RowEngine
 from .brancher import Layers
@@ -127,7 +128,9 @@ class KnapsackSearch:
             prices = np.array([groups.repriced(vector, 1) for vector in prices])
             order = groups.together(certainty)
         reporter, form = self._engine.form(reporter, rest, order)
-        return reporter, self._engine.layers(form, Pool(prices))
+        return reporter, self._engine.layers(
+            form, Pool(prices, prices_pairs=len(rest.rhs) <= FEW_ROWS)
+        )
 
     def _parts(self, case: _Case) -> list[Program]:
         """The two sides of a switch that the LP leaves fractional, if there is one."""

@@ -10,7 +10,6 @@ from ...backends import Backend
 from ...formulations.slots import Slots
 from ...formulations.stages import Leap, Stages, Successors
 from ...model.arrays import Array, offsets
-from ...structure.band import FEW_ROWS
 from . import thresholds
 from .forms import RowForm
 from .pricing import Pool, pricing
@@ -33,7 +32,7 @@ class RowTables:
         program, n = form.program, len(form.program.weights)
         self.domains, self.order = program.domains, np.arange(n)[:: -1 if is_reversed else 1]
         is_integer = form.step > 0
-        if pool is not None and len(program.rhs) <= FEW_ROWS:  # a pair's bit cannot be priced
+        if pool is not None and pool.prices_pairs:
             is_integer |= pool.prices.any(axis=0) & (np.diff(program.A.indptr) == 2)
         slots = Slots(program, self.order, is_integer)
         room = program.rooms(program.domains.low, program.domains.high)
@@ -101,7 +100,8 @@ class _RowStages(Stages):
         capacity: int,
         beam: int,
     ) -> Leap:
-        count, words = len(nodes[1]), self.words
+        count, words = nodes[0].shape
+        assert words == self.words
         kept = [np.zeros((capacity, *array.shape[1:]), array.dtype) for array in nodes]
         for array, given in zip(kept, nodes, strict=True):
             array[:count] = given

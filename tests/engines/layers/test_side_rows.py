@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from hypothesis import example
 
 from ddgpu.engines.layers import plans
 from ddgpu.io.generate import banded_cover
@@ -29,7 +30,8 @@ def test_small_models_with_side_rows_give_the_optimum_of_enumeration(backend, se
     assert all_plans_agree(model, backend, optimum(model), **NOTHING_IS_SMALL)
 
 
-@seeded(7)
+@seeded(6)
+@example(seed=5019)  # a pair gets a price while the search is under way
 def test_bands_agree_with_highs_whether_side_rows_are_carried_or_priced(backend, seed):
     rng = np.random.default_rng(seed)
     model = with_side_rows(rng, band(rng, 45), rng.choice(SIDE_ROWS, rng.integers(1, 4)))
