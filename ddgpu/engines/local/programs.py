@@ -152,9 +152,12 @@ class Search:
         rate = float(not (is_lost and self._tries % 2))
         yield from walk.prepare(self._prices.price[core.rows], incumbent.tie, rate)
         spent, offered, offered_at = 0.0, walk.best, 0.0
-        while spent < work and not walk.is_stuck:
-            done = walk.advance(work - spent)
+        until = work
+        while spent < until and not walk.is_stuck:
+            before, done = walk.best, walk.advance(until - spent)
             spent += done
+            if walk.best > before:  # a new walk would have to learn the weights again
+                until = min(spent + work, THRESHOLDS.longest_walk * work)
             yield done
             if (
                 walk.best > offered

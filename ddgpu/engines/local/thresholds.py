@@ -31,6 +31,7 @@ class Thresholds:
     short_row: int = 512  # a row with more entries, and more than this share of all choices,
     long_share: float = 1 / 4  # is cheaper to read for each move judged than to keep in the scores
     sample: int = 48  # choices that a step looks at; more make better and fewer steps
+    longest_walk: float = 4  # rounds, while it improves; more keeps other methods waiting
     tenure: int = 3  # a choice that moved rests for up to this many more steps
     trust: tuple[float, ...] = (0, 1)  # in the prices, as first weights; weak bounds mislead
     weight_step: float = 1 / 8  # of a row's first weight; larger steps forget the prices sooner
