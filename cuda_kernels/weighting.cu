@@ -56,10 +56,9 @@ struct List {
 //
 // The walker keeps its value above the best one, by a margin that pays for an easing step. While it
 // is not, a step takes the gaining move that adds least weighted excess for its gain, from a sample
-// of the choices that can gain. Else a
-// step takes the best move that eases a random broken row, and broken rows get heavier. There a
-// unit of value counts as much excess as the gaining moves have lately paid for one. A choice that
-// moved is barred for a few steps.
+// of the choices that can gain. Else a step takes the best move that eases a random broken row, and
+// broken rows get heavier. There a unit of value counts as much excess as the gaining moves have
+// lately paid for one. A choice that moved is barred for a few steps.
 //
 // score[walker, option] is the weighted excess that goes if the option alone is put in or taken out.
 // It covers the rows below `short_rows`, whose entries come before first_long[option] in a column.

@@ -58,7 +58,7 @@ class Search:
             lambda picked: pieces.point(self._taken(picked)),
             lambda x: self._picked(pieces.taken(x)), pieces.is_complete,
         )  # fmt: skip
-        self._tries = 0
+        self._tries, self._rate, self._weight = 0, 1.0, np.zeros(len(slop))
         self._attempt = choices.first_option[:-1]  # the latest point that breaks rows
 
     def _taken(self, picked: Array) -> Array:
@@ -150,7 +150,10 @@ class Search:
         is_lost = incumbent.point is None
         self._tries += is_lost  # without a solution, every other walk looks for nothing else
         rate = float(not (is_lost and self._tries % 2))
-        yield from walk.prepare(self._prices.price[core.rows], incumbent.tie, rate)
+        resumes, learnt = size == THRESHOLDS.cores[0] and not is_lost, 0.0
+        if resumes:  # the other walks begin afresh, in case what was learnt misleads
+            rate, learnt = self._rate, self._weight[core.rows]
+        yield from walk.prepare(self._prices.price[core.rows], incumbent.tie, rate, learnt)
         spent, offered, offered_at = 0.0, walk.best, 0.0
         until = work
         while spent < until and not walk.is_stuck:
@@ -159,14 +162,14 @@ class Search:
             if walk.best > before:  # a new walk would have to learn the weights again
                 until = min(spent + work, THRESHOLDS.longest_walk * work)
             yield done
-            if (
-                walk.best > offered
-                and THRESHOLDS.offer_share * (spent - offered_at) > incumbent.work
-            ):
+            is_due = THRESHOLDS.offer_share * (spent - offered_at) > incumbent.work
+            if is_due and walk.best > offered:
                 offered, offered_at = walk.best, spent
                 yield from self.offer(walk.point())
             if incumbent.is_behind or (is_lost and walk.best > -math.inf):
                 break
+        if resumes:
+            self._rate, self._weight[core.rows] = walk.lessons()
         if spent and (walk.best > offered or walk.best == -math.inf):
             yield from self.offer(walk.point())
         return True

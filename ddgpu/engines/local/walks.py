@@ -23,15 +23,18 @@ class Walk:
         self._walkers, self._cost = context.walkers(size), COSTS.walk * scatter(size)
         self.best, self.is_stuck = -np.inf, False
 
-    def prepare(self, price: Array, tie: float, rate: float = 1.0) -> Making[None]:
-        """A row's first weight is its price, and a share of a mean one. With a `rate` of 0 the
-        objective counts for nothing until there is a solution."""
+    def prepare(
+        self, price: Array, tie: float, rate: float = 1.0, learnt: Array = 0.0
+    ) -> Making[None]:
+        """A row's first weight is a mean price and perhaps its own, or what an earlier walk has
+        `learnt`. With a `rate` of 0 the objective counts for nothing until there is a solution."""
         core, choices, picked = self._core, self._core.choices, self._core.start
         tables = _tables(choices, core.short_rows)
         yield passes(50, choices.size / 2)
         worth = np.abs(price) * choices.mean_size
         usual = worth.mean() if worth.any() else np.abs(choices.gain).mean() or 1.0
         weight = (worth * self._context.rng.choice(THRESHOLDS.trust) + usual) / choices.mean_size
+        unit, weight = THRESHOLDS.weight_step * weight, np.maximum(weight, learnt)
         activity, is_picked = choices.activity(picked), choices.flags(picked)
         excess = choices.excess(activity)
         score = _scores(choices, core.short_rows, is_picked, activity, weight)
@@ -46,7 +49,7 @@ class Walk:
             "value": np.array([value, self.best, rate]),
         }  # fmt: skip
         state = {name: np.repeat(own[None], self._walkers, axis=0) for name, own in state.items()}
-        rules = {"unit": THRESHOLDS.weight_step * weight, "tie": tie, "seed": self._context.dice()}
+        rules = {"unit": unit, "tie": tie, "seed": self._context.dice()}
         rules |= {"sample": THRESHOLDS.sample, "tenure": THRESHOLDS.tenure}
         self._given = self._context.put(tables | state | rules)
         yield passes(70, choices.size / 3)
@@ -62,6 +65,11 @@ class Walk:
         self._bests = context.get(given["value"])[:, 1]
         self.best, self.is_stuck = self._bests.max(), bool((done < budget).any())
         return cost * int(done.sum()) + 24 * COSTS.call
+
+    def lessons(self) -> tuple[float, Array]:
+        """The first walker's rate and weights."""
+        rate, weight = (self._context.get(self._given[name], 0) for name in ("value", "weight"))
+        return float(rate[2]), weight
 
     def point(self) -> Array:
         """In the larger model: the best solution, or without one where a walker now is."""

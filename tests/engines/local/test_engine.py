@@ -30,6 +30,7 @@ def small_graph(seed):
     return GraphModel(PROBLEMS[seed % 3], n, *ends, weights)
 
 
+@pytest.mark.parametrize("backend", ["numpy", "native", "cuda"], indirect=True)
 @pytest.mark.parametrize("make", [random_model, mixed_model, small_graph])
 @seeded(8)
 def test_the_optimum_lies_between_the_incumbent_and_the_bound(backend, make, seed):
@@ -203,3 +204,14 @@ def test_it_declines_continuous_variables_and_obeys_the_tactics():
     mixed = Model.from_arrays([1, 1], [[1, 1]], 1, None, 0, 1, integer=[True, False])
     assert plans(analyse(mixed), Tactics())[0].fit == Fit.NONE
     assert plans(analyse(random_model(0)), Tactics(heuristics=False))[0].fit == Fit.NONE
+
+
+@pytest.mark.slow_when_emulated
+@pytest.mark.parametrize("model", [large.triangulation(40, 9, 0), large.assignment(3, 12, "d", 0)])
+def test_short_rounds_run_on_the_emulated_gpu(simulated, monkeypatch, model):
+    for name in ("launch", "first_round", "diagram_launch"):
+        monkeypatch.setitem(vars(programs.THRESHOLDS), name, 1e5)
+    monkeypatch.setattr(type(simulated), "walkers", lambda _: 2)
+    run, best = searched(model, 25 * MILLISECOND, simulated), milp_optimum(model)
+    assert run.sense * run.objective <= run.sense * best <= run.sense * run.bound
+    assert run.objective == pytest.approx(best, rel=0.05)
