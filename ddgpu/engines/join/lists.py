@@ -84,9 +84,11 @@ def build(
     ranges = np.array([(t[:, _FORMS:].min(axis=0), t[:, _FORMS:].max(axis=0)) for t in tables])
     box = np.array([side[0, : len(stages.low)] for side in design.box], np.int64)
     size = sum(math.prod(len(tables[s]) for s in own) for own in members)
-    kinds = np.int64, np.int32, np.uint32, np.int64
-    activity = np.empty((size, len(stages.low) - 1), np.int64)
-    entries, first = Layer(*(np.empty(size, kind) for kind in kinds), activity), np.zeros(5, int)
+    entries = Layer(
+        np.empty(size, np.int64), np.empty(size, np.int32), np.empty(size, np.uint32),
+        np.empty(size, np.int64), np.empty((size, len(stages.low) - 1), np.int64),
+    )  # fmt: skip
+    first = np.zeros(len(members) + 1, np.int64)
     for k, own in enumerate(members):
         others = ranges.sum(axis=0) - ranges[own].sum(axis=0)
         low, high, end = box[0] - others[1], box[1] - others[0], first[k]
