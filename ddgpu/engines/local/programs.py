@@ -150,7 +150,8 @@ class Search:
         is_lost = incumbent.point is None
         self._tries += is_lost  # without a solution, every other walk looks for nothing else
         rate = float(not (is_lost and self._tries % 2))
-        resumes, learnt = size == THRESHOLDS.cores[0] and not is_lost, 0.0
+        resumes = size == THRESHOLDS.cores[0] and not is_lost
+        learnt: Array = 0.0
         if resumes:  # the other walks begin afresh, in case what was learnt misleads
             rate, learnt = self._rate, self._weight[core.rows]
         yield from walk.prepare(self._prices.price[core.rows], incumbent.tie, rate, learnt)
