@@ -26,8 +26,10 @@ class Thresholds:
 
     # A large model gets a solution first, since simplifying and analysing it takes a while.
     large_variables: int = 2048
-    large_entries: int = 200_000
-    first_work: float = 500.0  # for each entry of the matrix, like those below
+    large_entries: int = 10_000
+    first_work: float = 500.0  # at most, for each entry of the matrix, like those below
+    huge_entries: int = 600_000  # past this, heuristics also get the work for a bound, at once
+    huge_work: float = 1200.0
 
     # Simplifying, analysing, or starting a general solver. Under a limit each must fit.
     setup_work: float = 2000.0
@@ -41,6 +43,13 @@ THRESHOLDS = Thresholds()
 def is_large(structure: Structure) -> bool:
     is_wide = len(structure.model.c) > THRESHOLDS.large_variables
     return is_wide and structure.stored > THRESHOLDS.large_entries
+
+
+def first_work(structure: Structure) -> tuple[float, float]:
+    """The least and the most that heuristics get on a large model before anything else runs."""
+    size = structure.stored
+    least = THRESHOLDS.huge_work * size * (size > THRESHOLDS.huge_entries)
+    return least, max(least, THRESHOLDS.first_work * size)
 
 
 def can_set_up(structure: Structure, run: Run) -> bool:

@@ -12,8 +12,7 @@ from ..presolve.simplification import simplify
 from ..search.engine import Engine, Fit, Plan, Resources, Role, Steps
 from ..search.run import Run
 from ..structure import Structure, analyse
-from .offers import THRESHOLDS as OFFERS
-from .offers import can_set_up, is_large, offers
+from .offers import can_set_up, first_work, is_large, offers
 from .parts import Parts
 from .shares import THRESHOLDS, Entry
 from .turns import Portfolio
@@ -41,7 +40,7 @@ class Road(Engine):
             whole, structure = self._of_model(run, run), analyse(run.model)
             if is_large(structure):
                 self._portfolios = [whole]
-                yield from whole.first_steps(OFFERS.first_work * structure.stored)
+                yield from whole.first_steps(*first_work(structure))
             if self.resources.tactics.reductions and can_set_up(structure, run):
                 yield from self._search_parts()
             if self._parts is None:

@@ -45,11 +45,12 @@ class Portfolio(Engine):
             total += work
             yield work
 
-    def first_steps(self, work: float) -> Steps:
-        """Give this much work to the plans that are offered first, and ask for no others."""
+    def first_steps(self, least: float, most: float) -> Steps:
+        """Let the plans that are offered first find a solution, and ask for no others."""
         self._ask()
         for entry in self.entries:
-            while entry.spent < work and not self._engine(entry).is_finished:
+            engine = self._engine(entry)
+            while entry.spent < (most if self.run.x is None else least) and not engine.is_finished:
                 yield self._advance(entry, THRESHOLDS.least_turn)
 
     def _ask(self) -> bool:
