@@ -170,7 +170,7 @@ class PricedBrancher(Brancher):
         reports = backend.get(made.pop("reports"))
         touched, cells = reports[:, TOUCHED:].sum(axis=0).tolist()
         work = _TOUCH_WORK * touched + _CELL_WORK * cells + count * (n + 4 * m)
-        return Bounded(reports, *made.values(), work)  # type: ignore[call-arg, arg-type]
+        return Bounded(reports, *made.values(), work)  # type: ignore[call-arg]
 
     def solutions(self, made: Bounded, best: float) -> Outcome:
         """The best solution among the leaves, and the best path that met all rows."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -146,8 +147,8 @@ def _raised(reporter: Reporter, cutoff: float) -> Reporter:
 
 def _rest_of(tree: Tree) -> float | None:
     """From the share of the tree that is closed. It costs nothing, where a sample is dear."""
-    blocks = [*tree.stack, *tree.lent()]
-    done = 1 - sum(float(block.shares.sum()) for block in blocks)  # type: ignore[attr-defined]
+    blocks: list[Any] = [*tree.stack, *tree.lent()]
+    done = 1 - sum(float(block.shares.sum()) for block in blocks)
     return tree.work * (1 - done) / done if done > THRESHOLDS.least_progress else None
 
 

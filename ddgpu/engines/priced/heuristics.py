@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
@@ -61,6 +61,8 @@ class Heuristics:
                 failures += 1
                 continue
             is_open = (node.state == FREE) & ~layout.form.continuous
+            if turn % 2 and (is_open & ~layout.is_switch).any():
+                is_open &= ~layout.is_switch  # a dive that shut blocks early has found no room
             is_sure = is_open & (node.average >= THRESHOLDS.agreement)
             score = node.average + (turn > 0) * THRESHOLDS.noise * self._rng.random(len(is_open))
             is_torn = is_open & ~is_sure & (node.average > 1 - THRESHOLDS.agreement)
@@ -68,6 +70,14 @@ class Heuristics:
             column = int(score.argmax())
             children = np.repeat(node.state[None], 3, axis=0)
             children[:, column] = 0, 1, 1
+            block = int(np.searchsorted(layout.block_start, column, side="right")) - 1
+            if block < layout.knapsacks and not is_torn.any() and not is_sure[column]:
+                # The paths agree on nothing, as among alike bins. One of them fills this block.
+                one_step = THRESHOLDS.dive._replace(iterations=1)
+                path, outcome = solve_node(brancher, children[1], node.prices, best, one_step)
+                yield outcome
+                own = slice(*layout.block_start[block : block + 2])
+                is_sure[own] |= is_open[own] & (path.average[own] == 1) if path else False
             children[2, is_sure] = 1
             stack += [(child, node.prices) for child in children[: 2 + is_sure.any()]]
 
@@ -81,7 +91,8 @@ class Heuristics:
         state[ones[order[int(share * len(ones)) + 1 :]]] = 1
         return state
 
-    def _search(self, state: Array) -> Iterator[Outcome]:
+    def _search(self, state: Array) -> Generator[Outcome, None, bool]:
+        """Returns whether the nodes sufficed."""
         best = self._incumbent()[0]
         reach = max(self._root.bound - best, 0.0)
         tree = Tree(self._root.brancher(state, self._complete, reach).load(self._backend), best)

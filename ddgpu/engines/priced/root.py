@@ -97,7 +97,9 @@ def solve_root(
 ) -> Iterator[tuple[Solved | None, Outcome]]:
     """The root after each of some launches. It is None, and the last, if the root is closed."""
     (m, n), profit = form.shape, np.abs(form.profit)
-    reach = math.ldexp(float(profit.sum()) / max(np.count_nonzero(profit), 1), -form.shift) or 1.0
+    reach = (
+        math.ldexp(float(profit.sum()) / max(int(np.count_nonzero(profit)), 1), -form.shift) or 1.0
+    )
     prices = np.zeros(m, np.int64)
     brancher = PricedBrancher(form, complete, prices, math.inf, reach).load(backend)
     state = np.full(n, FREE, np.int8)

@@ -56,7 +56,7 @@ class Thresholds:
     # The heuristics.
     heuristic_delay: float = 10 * MILLISECOND  # a solve that is shorter needs no incumbent
     heuristic_share: float = 0.1  # of the work; more finds solutions sooner, and proofs later
-    first_share: float = 0.25  # the same until there is an incumbent
+    first_share: float = 0.35  # the same until there is an incumbent
     stale_share: float = 0.03  # and once they have found nothing in two thirds of their work
     dive: Descent = _DIVE
     dive_period: int = 8  # turns; the others search near the incumbent, which is less diverse
