@@ -88,6 +88,10 @@ template <class F> struct Compiler {
     FOR_INT_LANES(c, count) {
       const int v = origin[c] >> 16, k = origin[c] & 0xffff;
       const double gain = f.child(node_state(v), k, child_state(c));
+      if (gain == 0 && cutoff == -INF) {  // most children of a sparse problem
+        children.value[c] = nodes.value[v], children.exact[c] = nodes.exact[v];
+        continue;
+      }
       const double reached = from_key(nodes.value[v]) + gain;
       const bool is_alive =
           gain > -INF && !(cutoff > -INF && f.is_pruned(node_state(v), k, child_state(c), reached, cutoff));
@@ -115,9 +119,8 @@ template <class F> struct Compiler {
       if (children.value[c] != DEAD) {
         const u64* state = child_state(c);
         u64 hash = 0;
-        if (!is_last)
-          for (int w = 0; w < f.words(); ++w) hash = (hash << 23 | hash >> 41) + state[w] * 0x9e3779b97f4a7c15ULL;
-        place = (int)(mix(hash) >> (64 - bits));
+        for (int w = 0; w < f.words(); ++w) hash = (hash ^ hash >> 32 ^ state[w]) * 0x9e3779b97f4a7c15ULL;
+        place = is_last ? 0 : (int)(hash >> (64 - bits));
         for (int other; (other = team.claim(table[place], c)) >= 0; place = (place + 1) & ((1 << bits) - 1))
           if (is_last || same_state(child_state(other), state, f.words())) {
             team.lower(table[place], c);
@@ -240,7 +243,8 @@ template <class F> struct Compiler {
   }
 };
 
-template <class F, class A> DEVICE void compile_diagram(i64 i, Team& team, F& f, const A& a) {
+template <class F, class A> DEVICE void compile_diagram(i64 i, Team& team, const F& given, const A& a) {
+  F f = given;  // its own copy can stay in registers
   const i64 n = a.variables;
   const int width = (int)a.width;
   Compiler<F> compiler(team, f, width, (int)a.merges, (int)a.capacity);

@@ -43,7 +43,6 @@ class Formulation(ABC):
     order: Array | None  # None if each diagram chooses as it goes
     words: int
     bit_words: int
-    can_merge = True
 
     @abstractmethod
     def roots(self) -> tuple[Array, Array]:
