@@ -2,7 +2,8 @@
 #include "fused.cuh"
 #include "rows.cuh"
 
-template <class A> struct OpenRows {
+// WORDS is the length of a state, or 0 for any.
+template <int WORDS, class A> struct OpenRows {
   static constexpr int FAN = 0;
   const A& a;
   const i64 i;
@@ -10,8 +11,8 @@ template <class A> struct OpenRows {
   RowLayer layer = {};
   double weight = 0, rest = 0;
 
-  METHOD int words() const { return state_words; }
-  METHOD int bit_words() const { return (int)a.bit_words; }
+  METHOD int words() const { return WORDS ? WORDS : state_words; }
+  METHOD int bit_words() const { return (int)smaller((u32)a.bit_words, (u32)words()); }
   METHOD int held_words() const { return words(); }
   METHOD void mend(Team&, u64*) const {}
   template <class C> METHOD void begin_children(Team&, const C&) const {}
@@ -48,6 +49,10 @@ template <class A> struct OpenRows {
   }
 };
 
+template <int WORDS, class A> DEVICE void compile_as(i64 i, Team& team, const A& a) {
+  compile_diagram(i, team, OpenRows<WORDS, A>{a, i, (int)a.words}, a);
+}
+
 // It also fills room[diagram, row], and rest[diagram, step]: the most that later steps can gain.
 TEAM_KERNEL(compile_rows,
             (i64, variables)(i64, width)(i64, merges)(i64, capacity)(i64, keeps_arcs)(const i64*, low)
@@ -58,6 +63,12 @@ TEAM_KERNEL(compile_rows,
             (const u64*, masks)(const i64*, first_term)(const i64*, terms)(i64, rows)(const i64*, first_entry)
             (const i64*, column)(const i64*, entry)(const i64*, rhs)(const double*, weight)(i64*, room)
             (double*, rest)) {
-  OpenRows<compile_rows_arguments> f = {a, i, (int)a.words};
-  compile_diagram(i, team, f, a);
+  const i64 words = a.words;
+  switch (CASE(words, 0, 5)) {
+    case 1: return compile_as<1>(i, team, a);
+    case 2: return compile_as<2>(i, team, a);
+    case 3: return compile_as<3>(i, team, a);
+    case 4: return compile_as<4>(i, team, a);
+    default: return compile_as<0>(i, team, a);
+  }
 }

@@ -25,7 +25,7 @@ def bounding(gpu, model, count, **options):
     "name", ["conflict", pytest.param("rows", marks=slow), pytest.param("domains", marks=slow)]
 )
 def test_a_batch_of_bounds_takes_five_launches_at_any_size(simulated, name):
-    for n, count in ((12, 3), (24, 6)):
+    for n, count in ((24, 4), (40, 8)):
         totals = bounding(simulated, graph_with_knapsacks(n, 0.15), count, substructure=name)
         assert totals.kernels["descend"].launches == 1
         assert totals.launches == 5 and totals.waits <= 7 and totals.sorts == 0
