@@ -76,13 +76,13 @@ class Draft:
         integer: Array,
         sides: tuple[Array, Array] | None = None,
     ) -> Model:
-        """`sides` are the rows' limits wherever `self.sides` gives none."""
+        """Names are distinct. `sides` are the rows' limits wherever `self.sides` gives none."""
         source, n, m = self.source, len(names), len(row_names)
         line, nonzeros = source.last_line, len(self._costs[0]) + len(self._entries[0])
         source.check_size(line, n, "variables", limits.MAX_VARIABLES)
         source.check_size(line, nonzeros, "non-zeros", limits.MAX_NONZEROS)
         try:
-            return Model.from_arrays(
+            model = Model.from_arrays(
                 np.bincount(self._costs[0].array, self._costs[1].array, n),
                 self._take_matrix(m, n),
                 *self.sides.over(*sides or (np.full(m, -np.inf), np.full(m, np.inf))),
@@ -90,8 +90,9 @@ class Draft:
                 maximize=self.maximize,
                 integer=integer,
                 constant=self.constant + 0.0,
-                names=names,
-                row_names=row_names,
             )
         except InputError as error:
             raise source.error(line, str(error), type(error)) from None
+        # A set of a million names, to check them again, would be the peak of memory.
+        model._names, model._row_names = tuple(names), tuple(row_names)
+        return model

@@ -177,9 +177,12 @@ class _Rows:
 
 def _row_names(count: int, labelled: Array, labels: list[str]) -> list[str]:
     """The labels, with distinct names for the rows that have none or repeat one."""
-    taken = set(labels)
-    if len(taken) == count:
+    hashes = np.sort(np.fromiter(map(hash, labels), np.int64, len(labels)))  # smaller than a set
+    if len(labels) == count and (hashes[1:] != hashes[:-1]).all():
         return labels
+    if not labels:
+        return [f"r{i}" for i in range(count)]
+    taken = set(labels)
     rows = labelled.tolist()
     owner = dict(zip(reversed(labels), reversed(rows), strict=True))
     given = dict(zip(rows, labels, strict=True))

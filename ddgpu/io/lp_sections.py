@@ -70,7 +70,9 @@ class Sections:
         """Each window's tokens, their kinds, and the positions in each section."""
         line = 1
         for window in self.source.windows(_after_row):
-            text = plain_operators(_COMMENT.sub(b"", window.data))
+            text = plain_operators(
+                _COMMENT.sub(b"", window.data) if b"\\" in window.data else window.data
+            )
             t = Tokens(Source(window.name, text, window.first_line), at_operators)
             if len(t):
                 kinds, line = token_kinds(t), int(t.line[-1])

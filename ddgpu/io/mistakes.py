@@ -32,6 +32,8 @@ _NOT_A_NAME = re.compile(r"\W+|[#%].*|//.*|.*[,;]")
 _PROSE = {"all", "and", "are", "is", "variable", "variables", "vars"}
 _TYPES = {"free", "real", "continuous", "bool", "boolean", "booleans", "sec", "sin"}
 _SECTIONS = ("binary", "binaries", "general", "generals", "integer", "integers", "bounds")
+_BRACKET = "{} would be a new variable, as LP takes a bracket for a letter: multiply it out"
+_COMPOUND = "{} would be a new variable: write plain sums, and one bound to a line"
 _HOW_TO_KEEP = "; if it is a name, use it in the objective and give it a bound"
 _HAND_TYPED = 200  # variables; past this, names are not compared pair by pair
 _ALIKE = 0.75  # difflib's ratio for one slip in four letters
@@ -76,13 +78,13 @@ def _faults(variables: Variables) -> Iterator[tuple[int, str]]:
         if name.count("(") > name.count(")") and opened is None:
             opened = j
         elif opened is not None and name.count("(") < name.count(")") and _CLOSING.search(name):
-            yield opened, "{} opens a bracket, which LP format takes as a letter: multiply it out"
+            yield opened, _BRACKET
         if _MARKED.search(name):
             function = _FUNCTION.fullmatch(name)
             parts = _SEPARATORS.split(function[2] if function else name)
             found = [bare in known for part in parts if (bare := _COEFFICIENT.sub("", part))]
             if all(found) or (any(found) and not used[j]):
-                yield j, "{} would be a new variable: write plain sums, and one bound to a line"
+                yield j, _BRACKET if name[0] == "(" else _COMPOUND
         if not used[j] and _NOT_A_NAME.fullmatch(name):
             yield j, "{} would be a new variable: part names by blanks, and start a comment with \\"
 

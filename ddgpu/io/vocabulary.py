@@ -40,6 +40,7 @@ class Vocabulary:
         self._text = bytearray(8)  # each name and a line end, and then eight bytes of padding
         self._starts, self._keys = Growing(np.int64), Growing(np.uint64)
         self._starts.extend([0])
+        self._initials = np.zeros(256, bool)
         self._table = np.full(8, -1, np.int32)
 
     def __len__(self) -> int:
@@ -50,7 +51,10 @@ class Vocabulary:
 
     def numbers(self, t: Tokens) -> Array:
         """The number of each word of `t`, or -1."""
-        return self._find(t, np.arange(t.word_count))[0]
+        number = np.full(t.word_count, -1, np.int32)
+        words = np.flatnonzero(self._initials.take(t.initials))
+        number[words] = self._find(t, words)[0]
+        return number
 
     def add(self, t: Tokens, at: Array) -> Array:
         """The number of each of these tokens. New names are numbered as they stand in the file."""
@@ -65,6 +69,7 @@ class Vocabulary:
         number[new] = np.arange(known, known + len(new))
         self._starts.extend(offsets(t.lengths[new] + 1)[1:] + len(self._text) - 8)
         self._text[-8:] = t.joined(new) + bytes(8)
+        self._initials[t.initials[new]] = True
         self._keys.extend(keys[new])
         self.lines.extend(t.line[firsts])
         if _SLOTS_PER_NAME * len(self) > len(self._table):
