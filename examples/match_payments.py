@@ -6,7 +6,7 @@ import ddgpu
 
 rng = np.random.default_rng(3)
 cents = rng.integers(100_00, 90_000_00, 40)
-payment = cents[rng.choice(40, 11, replace=False)].sum()
+payment = cents[rng.choice(40, 5, replace=False)].sum()
 
 # A variable is 1 if the payment covers that invoice. Decimals are taken exactly.
 model = ddgpu.Model.from_arrays(
