@@ -19,6 +19,7 @@ from ..model.arrays import Array, offsets, owners, reduce_segments
 ENTRY_BITS = 24  # wider entries would leave too few bits for their rows' prices
 _FARTHEST = 2.0**50  # past this a bound, or a row's sum, is not exact in floats
 _SNAP = 1e-8  # rows imply a bound only up to their tolerance; one this near a whole number is whole
+_NARROW = 0.01  # a wider column's implied bounds are made whole, which keeps its rows exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,12 +96,9 @@ def _finite_bounds(model: Model) -> tuple[Array, Array]:
     if len(wide := np.flatnonzero(~(np.maximum(-lower, upper) < _FARTHEST))):
         name = model.names[wide[0]]
         raise UnsupportedError(f"{name} has no finite bounds below 2^50, and the rows imply none")
-    snapped = [
-        np.where((bound != own) & (np.abs(bound - np.rint(bound)) < _SNAP), np.rint(bound), bound)
-        for bound, own in ((lower, model.lower), (upper, model.upper))
-    ]
-    is_wide = upper - lower > 0.5
-    lower, upper = np.where(is_wide, snapped[0], lower), np.where(is_wide, snapped[1], upper)
+    is_wide = upper - lower > _NARROW
+    lower = np.where(is_wide, np.floor(lower + _SNAP * (lower != model.lower)), lower)
+    upper = np.where(is_wide, np.ceil(upper - _SNAP * (upper != model.upper)), upper)
     return np.maximum(lower, model.lower), np.minimum(upper, model.upper)
 
 

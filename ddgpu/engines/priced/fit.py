@@ -2,7 +2,7 @@
 
 Prices converge quickly on *plain* rows, which count columns: each job once, each element covered.
 The bound beats the LP's where knapsacks hold the columns. A general solver wins where the priced
-rows have structure that its cuts can use, or where alike blocks make the paths ambiguous.
+rows have structure that its cuts can use.
 """
 
 from __future__ import annotations
@@ -22,7 +22,10 @@ def fit_of(layout: Layout) -> tuple[Fit, str]:
     is_plain &= (form.high == 1) | ((form.low == 1) & (form.high >= length))
     is_plain[:knapsacks] = False
     plain, held = int(is_plain.sum()), int(layout.block_start[knapsacks])
-    others = m - knapsacks - plain
+    block = np.searchsorted(layout.block_start[: knapsacks + 1], A.indices, side="right")
+    first, last = (reduce_segments(end, block, A.indptr, 0) for end in (np.minimum, np.maximum))
+    is_inner = (first == last) & (last <= knapsacks) & (length > 2)  # such as a second capacity
+    others = int((~is_plain & ~is_inner)[knapsacks:].sum())
     has_few_others = others <= min(plain, THRESHOLDS.side_rows + THRESHOLDS.side_share * plain)
     is_counted = np.bincount(A.indices[np.repeat(is_plain, length)], minlength=n)
     is_mostly_counted = np.count_nonzero(is_counted + layout.is_switch) >= THRESHOLDS.most * n > 0
@@ -30,7 +33,7 @@ def fit_of(layout: Layout) -> tuple[Fit, str]:
     if knapsacks > 1 and held >= THRESHOLDS.most * n and is_mostly_counted:
         reason = f"{knapsacks:,} blocks as diagrams, with {m - layout.blocks:,} rows priced"
         is_assignment = is_counted.sum() <= THRESHOLDS.rows_per_item * n and 2 * plain <= n
-        if is_assignment and has_few_others and not _has_alike_blocks(layout):
+        if is_assignment and has_few_others:
             return Fit.STRONG, reason
         return (Fit.FAIR if is_assignment and others <= plain else Fit.WEAK), reason
     if has_few_others and is_mostly_counted and not form.continuous[is_counted > 0].any():
@@ -40,14 +43,6 @@ def fit_of(layout: Layout) -> tuple[Fit, str]:
         if is_covering:
             return (Fit.STRONG if plain <= n or n <= THRESHOLDS.few_columns else Fit.FAIR), reason
         if THRESHOLDS.columns_per_row * plain <= n:
-            is_short = plain <= THRESHOLDS.few_rows and is_counted.sum() > 2 * n
-            return (Fit.STRONG if is_short else Fit.FAIR), reason
+            is_easy = (others == 0 or plain <= THRESHOLDS.few_rows) and is_counted.sum() > 2 * n
+            return (Fit.STRONG if is_easy else Fit.FAIR), reason
     return Fit.WEAK, f"{m - layout.blocks:,} rows of many kinds would be priced"
-
-
-def _has_alike_blocks(layout: Layout) -> bool:
-    """Whether most knapsacks offer the same profits as another, as bins do."""
-    form, starts = layout.form, layout.block_start[: layout.knapsacks + 1]
-    profit = form.weights[form.origin] * form.step * ~layout.is_switch
-    sums = [reduce_segments(np.add, values, starts, 0.0) for values in (profit, profit**2)]
-    return 2 * len(set(zip(*sums, strict=True))) <= layout.knapsacks

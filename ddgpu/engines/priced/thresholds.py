@@ -74,7 +74,7 @@ class Thresholds:
     side_share: float = 0.1  # this many more for each plain row
     rows_per_item: float = 2  # plain rows per column of a knapsack; more are conflicts, not jobs
     few_columns: int = 64  # up to here a covering's tree is small even under a weak bound
-    few_rows: int = 50  # up to here prices converge on a partitioning as fast as an LP is solved
+    few_rows: int = 50  # a larger partitioning with side rows is left mostly to general solvers
     columns_per_row: int = 5  # a partitioning with fewer is a puzzle, in which prices say little
 
 

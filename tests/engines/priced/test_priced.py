@@ -100,7 +100,7 @@ def test_bounds_fixings_and_marginals_keep_a_best_solution_of_each_node(backend,
         (lambda seed: families.facility(8, 30, seed), 8, 31, Fit.STRONG),
         (lambda seed: families.median(20, 3, seed), 20, 21, Fit.STRONG),
         (lambda seed: families.covering(40, 200, 0.1, seed), 0, 40, Fit.STRONG),
-        (lambda seed: families.bin_packing(20, seed), 10, 20, Fit.FAIR),
+        (lambda seed: families.bin_packing(20, seed), 10, 20, Fit.STRONG),
     ],
 )
 def test_blocks_are_found_in_any_wording_and_beside_side_rows(make, knapsacks, priced, fit):
@@ -189,3 +189,12 @@ def test_a_tree_goes_on_after_it_is_sent_to_a_worker(backend):
         while tree.stack:
             tree.step()
     assert tree.best == -best
+
+
+def test_split_demand_stands_behind_its_switches():
+    model = families.facility(12, 15, 2, splits=True)
+    structure = analyse(model)
+    assert structure.layouts[0].is_switch.sum() == 12
+    assert not structure.binaries.is_rounded.any()
+    assert plans(structure, Tactics())[0].fit == Fit.STRONG
+    check_search(model, "native", milp_optimum(model), tolerance=1e-9)
