@@ -81,8 +81,8 @@ class Fused:
     def compile_one(self, formulation: Formulation, box: Domains, recipe: Recipe) -> Compiled:
         """The one diagram within some bounds, as far as `linking` reads it."""
         backend, xp = self.backend, self.backend.xp
-        bounds = (backend.put(end[None], np.int64) for end in (box.low, box.high))
-        stored, narrowed = self._launch(*bounds, backend.put([-math.inf]), recipe)
+        low, high = (backend.put(end[None], np.int64) for end in (box.low, box.high))
+        stored, narrowed = self._launch(low, high, backend.put([-math.inf]), recipe)
         nodes, narrowed = backend.get(stored.nodes)[0], backend.get(narrowed)[0]
         variable = backend.get(stored.variable)[0] if self.order is None else self.order
         variable, is_alive = (

@@ -53,7 +53,7 @@ def _conflicts(graph: ConflictGraph) -> Fused:
         "has_costs": int(graph.has_costs),
     }
     words, own_bytes = (2 - graph.spares_zeros) * half + 2 * rows, 160 * half + 8 * rows
-    sizes = (words, own_bytes, words + len(tables["use"]))
+    sizes = (words, own_bytes, words + len(graph.generic.literal))
     return Fused(graph.backend, "compile_conflicts", graph.domains, graph.order, *sizes, tables)
 
 

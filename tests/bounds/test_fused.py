@@ -103,3 +103,12 @@ def test_a_nan_among_the_backends_arrays_is_named(backend, integer):
             bound_batch(
                 model, *map(backend.put, (np.zeros((2, 6))[nodes], upper[nodes])), backend=backend
             )
+
+
+@pytest.mark.parametrize("name", ["conflict", "rows", "domains"])
+def test_a_diagram_without_variables_and_a_batch_without_nodes(backend, name):
+    model = Model.from_arrays([1, 2], [[1, 1]], None, 1.5, 0, 1, integer=False, maximize=True)
+    options = {"substructure": name, "backend": backend}
+    found = bound_batch(model, [[0, 0], [1, 0]], [[1, 1], [0, 1]], **options)
+    assert found.dual == pytest.approx([2.5, -np.inf], abs=1e-4)
+    assert bound_batch(model, *np.zeros((2, 0, 2)), **options).x.shape == (0, 2)

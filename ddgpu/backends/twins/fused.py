@@ -42,7 +42,7 @@ def compile_diagrams(
         children, (gain, rest, *values) = np.empty((size, words), np.uint64), np.zeros((4, size))
         expand(states, diagram, variable, step, children, gain, rest)
         cutoff, owner = np.where(variable < 0, -np.inf, a.cutoff), diagram.repeat(fan)
-        prunes = (cutoff > -np.inf).any()
+        prunes = int((cutoff > -np.inf).any())
         layers.advance_values(
             slice(0), fan, value, exact, gain, rest, diagram, cutoff, prunes, *values
         )
