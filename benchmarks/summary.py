@@ -50,9 +50,7 @@ class Summary:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(lambda value, _: f"{value:,g}")
         axes.set_yticks(range(len(order)), order)
-        axes.set_xlabel(
-            "times faster than the best general solver (an arrow is a bound)"
-        )
+        axes.set_xlabel("times faster than the best general solver (an arrow is a bound)")
         save(picture, path)
 
 

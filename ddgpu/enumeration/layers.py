@@ -16,11 +16,13 @@ from ..diagrams.graph import Graph, assemble
 from ..diagrams.linking import as_graph
 from ..diagrams.reduction import reduced
 from ..diagrams.weights import Inequality, at_least
+from ..engines.layers.forms import RowForm, substituted
+from ..engines.layers.pricing import Pool
+from ..engines.layers.rows import RowTables
 from ..formulations.build import _Meter
 from ..formulations.orders import narrow_order
 from ..formulations.program import Program, tightened_bounds
-from ..formulations.rows import OpenRows
-from ..formulations.slots import Slots
+from ..formulations.stages import Staged
 from ..model import MemoryLimitError, tolerances
 from ..model.arrays import Array, reduce_segments
 from .margin import Margin
@@ -107,13 +109,14 @@ def _built(margin: Margin, box: Box, late: Array, means: Means, budget: float) -
     if len(late):
         program = program.with_rows(np.delete(np.arange(len(prices)), late))
         prices = _prices(program, means.deadline.seconds_left)
-    (columns, free), x = program.free(), program.domains.low.copy()
-    x[columns] = 0
+    (columns, free), x = program.free(), program.domains.low
     # With few, dense rows no order is narrow by itself, and the clearest decisions go first.
     is_dense = 2 * free.A.nnz > math.prod(free.A.shape)
     order = np.argsort(-np.abs(box.costs[columns])) if is_dense else narrow_order(free.A)
-    pool, rows = np.outer(THRESHOLDS.price_factors, prices), OpenRows(backend, Slots(free, order))
-    batch = rows(free.domains.low[None], free.domains.high[None], pool)
+    columns, hard = columns[order], np.zeros(len(prices), np.int64)
+    steps = substituted(program, x, columns, np.ones_like(columns), free.domains.sizes[order] - 1)
+    pool = Pool(np.outer(THRESHOLDS.price_factors, prices))
+    batch = Staged(RowTables(RowForm(steps, hard, hard * 0.0), pool)(backend))
     meter, left = _Meter(batch, means.memory_limit), budget
 
     def count(nodes: int) -> None:
@@ -141,12 +144,13 @@ def _built(margin: Margin, box: Box, late: Array, means: Means, budget: float) -
 
 
 def _with_fixed(graph: Graph, margin: Margin, columns: Array, x: Array) -> Graph:
-    """The graph of some `columns`, below a chain that sets the others as in `x`."""
+    """The graph of how far some `columns` lie above `x`, below a chain that sets the others."""
     fixed = np.setdiff1d(np.arange(len(x)), columns)
     chain = np.arange(len(fixed) if graph.nodes else 0)
+    value = graph.value + x[columns[graph.order]][graph.layer[graph.tail]]
     layer = np.append(chain, graph.layer + len(fixed))
     return assemble(
         graph.backend, margin.domains, np.append(fixed, columns[graph.order]), layer,
         np.zeros(len(layer), bool), np.append(chain, graph.tail + len(fixed)),
-        np.append(chain + 1, graph.head + len(fixed)), np.append(x[fixed[chain]], graph.value),
+        np.append(chain + 1, graph.head + len(fixed)), np.append(x[fixed[chain]], value),
     )  # fmt: skip

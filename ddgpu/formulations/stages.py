@@ -9,6 +9,7 @@ import numpy as np
 
 from ..backends import Backend, Candidates
 from ..diagrams.domains import Domains
+from ..diagrams.formulation import Expansion, Formulation, Layer
 from ..model.arrays import Array
 
 
@@ -82,6 +83,27 @@ class Stages(ABC):
         """`[node, word]`, uint64. A wide layer is thinned in parts, each with whole keys: equal
         states must have equal keys, and so should states that may dominate one another."""
         return states
+
+
+class Staged(Formulation):
+    """Stages without early ends, for the compiler: one exact diagram, with its arcs."""
+
+    def __init__(self, stages: Stages) -> None:
+        self._stages, self.backend, self.domains = stages, stages.backend, stages.domains
+        self.order, self.words, self.bit_words = stages.order, stages.words, 0
+
+    def roots(self) -> tuple[Array, Array]:
+        return self._stages.roots()
+
+    def expand(self, layer: Layer, depth: int, variable: Array, bounds: bool) -> Expansion:
+        stages, xp = self._stages, self.backend.xp
+        made = self._candidates(layer, int(self.domains.sizes[stages.order[depth]]))
+        made.states[:], made.gain[:], made.rest[:] = 0, -np.inf, 0
+        found = stages.successors(layer.states, xp.zeros_like(layer.value), depth, -np.inf)
+        place = found.parent * made.fan + found.offset
+        made.states[place], made.gain[place] = found.states, found.value
+        made.rest[place] = found.most - found.value
+        return made
 
 
 def best_of_equals(backend: Backend, states: Array, value: Array) -> Array:

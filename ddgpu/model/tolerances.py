@@ -144,7 +144,7 @@ def _less(side: float, amount: int) -> float:
     """`side - amount`, rounded once."""
     if math.isinf(side):
         return side
-    return float(max(-_FAR, min(_FAR, Fraction(side) - amount)))
+    return float(max(Fraction(-_FAR), min(Fraction(_FAR), Fraction(side) - amount)))
 
 
 def whole_objective(c: Array, reach: Array) -> tuple[Array, float, bool]:

@@ -57,4 +57,4 @@ def _may_be_band(packing: Packing) -> bool:
     reached = np.arange(n) == packing.degrees().argmax()
     for _ in range(_NEAR_STEPS):
         reached |= unpack(np.bitwise_or.reduce(packing.conflicts[reached]), n)
-    return 10 * np.count_nonzero(reached) < 9 * n
+    return bool(10 * np.count_nonzero(reached) < 9 * n)
