@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from ..engines import ENGINES, HEURISTICS, mip, plans_of
 from ..model import Status, UnsupportedError
 from ..model.memory import resident_bytes
-from ..search.engine import MILLISECOND, SECOND, Fit, Role
+from ..search.engine import MILLISECOND, SECOND, Fit, Resources, Role
 from ..search.run import Run
 from ..search.tactics import Tactics
 from ..structure import Structure
@@ -23,6 +23,9 @@ class Thresholds:
     head_start: float = 100 * MILLISECOND
     strong_delay: float = 400 * MILLISECOND
     fair_delay: float = 30 * MILLISECOND
+    # Without a core of its own the second solver waits longer, since its first turn can be long.
+    second_solver_delay: float = 2 * SECOND
+    second_solver_factor: float = 32
 
     # A large model gets a solution first, since simplifying and analysing it takes a while.
     large_variables: int = 2048
@@ -67,9 +70,9 @@ def heuristic_offers(structure: Structure, run: Run, tactics: Tactics) -> Offers
         yield 0.0, [(plan, run) for plan in plans_of(engine, structure, tactics)]
 
 
-def offers(structure: Structure, run: Run, tactics: Tactics, general: Run | None) -> Offers:
+def offers(structure: Structure, run: Run, resources: Resources, general: Run | None) -> Offers:
     """General solvers take part if they get a run, which may be that of the original model."""
-    best, reasons, wait = Fit.NONE, [], 0.0
+    best, reasons, tactics = Fit.NONE, [], resources.tactics
     setup = THRESHOLDS.setup_work * structure.stored
     if is_large(structure):
         yield from heuristic_offers(structure, run, tactics)
@@ -89,6 +92,9 @@ def offers(structure: Structure, run: Run, tactics: Tactics, general: Run | None
     if general:
         delay = {Fit.STRONG: THRESHOLDS.strong_delay, Fit.FAIR: THRESHOLDS.fair_delay}.get(best, 0)
         delay += setup * is_large(structure)
-        yield 0.0, [(replace(mip.plan(name), delay=delay), general) for name in GENERAL_SOLVERS]
+        first, second = (mip.plan(name, best < Fit.STRONG) for name in GENERAL_SOLVERS)
+        later = max(THRESHOLDS.second_solver_delay, THRESHOLDS.second_solver_factor * delay)
+        later = delay if resources.threads > 1 and best < Fit.STRONG else later
+        yield 0.0, [(replace(first, delay=delay), general), (replace(second, delay=later), general)]
     elif best == Fit.NONE and not (run.x is not None and run.limits.seconds < math.inf):
         raise UnsupportedError(structure.refusal or reasons[-1])

@@ -79,9 +79,8 @@ class Road(Engine):
         return Portfolio(self.run, self.resources, given)
 
     def _of_model(self, run: Run, general: Run) -> Portfolio:
-        structure, tactics = analyse(run.model), self.resources.tactics
-        self._structures.insert(0, structure)
-        given = offers(structure, run, tactics, general if self._method == "auto" else None)
+        self._structures.insert(0, structure := analyse(run.model))
+        given = offers(structure, run, self.resources, general if self._method == "auto" else None)
         return Portfolio(run, self.resources, given)
 
     def _take_turns(self, portfolios: list[Portfolio]) -> Steps:

@@ -21,12 +21,12 @@ class Thresholds:
     hedge: float = 1 / 8  # more finds an easy proof elsewhere sooner, and slows every other solve
     margin: float = 2  # by which an estimate must beat the favourite's, since samples are noisy
     weak: float = 1 / 16  # the share of whatever is not expected to win
+    minor: float = 1 / 4  # the share of whatever may win, but is not the likeliest to
     stall: float = 4  # a heuristic has stalled at this many times the work of its last success
+    urgent: float = 0.4  # of a time limit: by then heuristics have a full share, improving or not
     regrowth: float = 1.5  # of an entry's work between estimates, which cost work themselves
     first_estimate: float = 30 * MILLISECOND  # before this, incumbents have not settled
-    trial: float = (
-        1000 * MILLISECOND
-    )  # a strong search keeps all cores this long with no end in sight
+    trial: float = 4000 * MILLISECOND  # a strong search is trusted this long with no end in sight
     second_delay: float = 250 * MILLISECOND  # a strong plan runs alone for this long
     least_turn: float = 5 * MILLISECOND  # shorter turns cost more in switching than they give
 
@@ -82,27 +82,33 @@ def is_search_ahead(entries: list[Entry], leader: Entry | None, total: float) ->
     return total < THRESHOLDS.trial and any(entry.plan.fit == Fit.STRONG for entry in entries)
 
 
-def shares(entries: list[Entry], leader: Entry | None, urgency: float) -> list[float]:
+def shares(entries: list[Entry], leader: Entry | None, total: float, urgency: float) -> list[float]:
     """`urgency` is how much of the time limit has been used, if no proof is expected within it."""
-    searches = [e for e in entries if e.plan.role == Role.DIAGRAMS]
-    best = min(searches, key=_promise, default=None)
+    best = min((e for e in entries if e.plan.role == Role.DIAGRAMS), key=_promise, default=None)
     general = next((e for e in entries if e.plan.role == Role.GENERAL), None)
+    is_strong = best is not None and best.plan.fit == Fit.STRONG
+    is_trusted = is_strong and best is not None and best.left is None
+    trust, weak, minor = THRESHOLDS.trial / max(total, 1), THRESHOLDS.weak, THRESHOLDS.minor
 
     def share(entry: Entry) -> float:
         if entry is leader:
             return 1.0
         if entry.plan.role == Role.HEURISTIC:
             is_improving = entry.spent <= THRESHOLDS.stall * entry.improved_at
-            return max(1.0 if is_improving else THRESHOLDS.weak, min(1.0, (4 * urgency) ** 2))
-        if entry.plan.role == Role.GENERAL:
-            own = 1.0 if entry is general else THRESHOLDS.weak
+            own = (minor if is_trusted or leader else 1.0) if is_improving else weak
+            return max(own, min(1.0, (urgency / THRESHOLDS.urgent) ** 2))
+        if entry is general:
+            own = _within(minor, 1 / trust) if is_trusted and not leader else 1.0
+        elif entry.plan.role == Role.GENERAL:
+            own = weak
         elif entry.engine is None and entry.plan.fit > Fit.WEAK:
             return 1.0
         elif entry is not best:
-            own = THRESHOLDS.weak
+            own = weak
+        elif not general:
+            own = 1.0
         else:
-            is_hopeful = entry.plan.fit == Fit.STRONG and entry.left is None
-            own = 1.0 if is_hopeful or not general else THRESHOLDS.weak
+            own = _within(minor, trust) if is_trusted else _within(weak, trust * minor * is_strong)
         if leader is None:
             return own
         if entry.engine is None and (leader.left or 0) <= entry.plan.delay:
@@ -111,6 +117,10 @@ def shares(entries: list[Entry], leader: Entry | None, urgency: float) -> list[f
         return own * is_owed
 
     return [share(entry) for entry in entries]
+
+
+def _within(least: float, share: float) -> float:
+    return max(least, min(1.0, share))
 
 
 def _promise(entry: Entry) -> tuple[int, float]:

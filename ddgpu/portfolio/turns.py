@@ -79,7 +79,7 @@ class Portfolio(Engine):
             return max(plan.delay, THRESHOLDS.second_delay * is_second)
 
         soonest = min((delay(e.plan) for e in live if e.plan.role != Role.HEURISTIC), default=0)
-        return [entry for entry in live if entry.engine or delay(entry.plan) <= max(total, soonest)]
+        return [entry for entry in live if delay(entry.plan) <= max(total, soonest)]
 
     def _estimate(self, entries: list[Entry]) -> float:
         work = 0.0
@@ -99,7 +99,7 @@ class Portfolio(Engine):
         ends_in_time = self._leader and total + (self._leader.left or 0) < limit
         urgency = 0.0 if ends_in_time else total / limit
         leader = self._leader if self._leader in waiting else None
-        self._shares = dict(zip(waiting, shares(waiting, leader, urgency), strict=True))
+        self._shares = dict(zip(waiting, shares(waiting, leader, total, urgency), strict=True))
         if self.resources.cluster:
             self._spread(waiting)
         active = [entry for entry in waiting if self._shares[entry]]

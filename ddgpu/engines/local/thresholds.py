@@ -58,18 +58,18 @@ class Thresholds:
 
 @dataclass(frozen=True)
 class Costs:
-    """Work for each thing counted: half its instructions, and an allowance for cache misses."""
+    """Work for each thing counted: by its instructions, with an allowance for cache misses."""
 
-    call: float = 7000.0  # of a NumPy function or a kernel, with the Python around it
-    element: float = 4.0  # of an array, in one pass of NumPy
-    entry: float = 12.0  # read by a greedy pass, in no order
-    priced_entry: float = 4.5
-    walk: float = 10.0  # for the walk's own unit
-    state: float = 5.0  # a row of a node that is ranked or copied
-    candidate: float = 33.0
-    visit: float = 8.0  # of a vertex by a sweep
-    flip: float = 21.0
-    edge: float = 3.5
+    call: float = 4200.0  # of a NumPy function or a kernel, with the Python around it
+    element: float = 2.4  # of an array, in one pass of NumPy
+    entry: float = 7.2  # read by a greedy pass, in no order
+    priced_entry: float = 2.7
+    walk: float = 6.0  # for the walk's own unit
+    state: float = 3.0  # a row of a node that is ranked or copied
+    candidate: float = 20.0
+    visit: float = 4.8  # of a vertex by a sweep
+    flip: float = 13.0
+    edge: float = 2.1
     cached_bytes: float = 2e6  # past this, reading in no order costs up to `miss` times more
     miss: float = 2.0
     twin: float = 10.0  # how much slower a sequential twin is than the twins of other kernels

@@ -29,13 +29,11 @@ _GRACE_SECONDS = 0.05  # for the solver's last bound, once the run has stopped
 
 
 class GeneralSolver(Engine):
-    def __init__(self, method: str, run: Run, resources: Resources) -> None:
+    def __init__(self, method: str, run: Run, resources: Resources, leads: bool = True) -> None:
         super().__init__(run, resources)
-        self._method, self._worker = method, Worker(method)
+        self._method, self._worker, self._leads = method, Worker(method), leads
         self._is_started, self._nodes, self._rung = False, 0, -math.inf
-        self._trail: list[
-            tuple[float, float]
-        ] = []  # the work and the bound after turns in the tree
+        self._trail: list[tuple[float, float]] = []  # work and bound, after turns in the tree
         self._bound = [math.inf]  # the solver's own latest, times the sense
         weakref.finalize(self, self._worker.dismiss)
 
@@ -70,7 +68,7 @@ class GeneralSolver(Engine):
         run, worker, resources = self.run, self._worker, self.resources
         self._is_started = True
         run.prove(run.sense * box_bound(run.sense * run.model.c, run.model) + run.model.constant)
-        highs = Highs(worker, resources.seed, run)
+        highs = Highs(worker, resources.seed, run, self._leads)
         solver: Solver = highs.solve
         tidy: Callable[[], None] = lambda: None  # noqa: E731
         if self._method != "highs":

@@ -30,10 +30,14 @@ from .worker import Worker
 class Costs:
     """The work of what HiGHS lets us count: a fixed part, and one per entry of the matrix."""
 
-    start: tuple[float, float] = (2 * MILLISECOND, 2000.0)
-    root_call: tuple[float, float] = (1 * MILLISECOND, 2000.0)  # a round of cuts, or a heuristic
-    tree_call: tuple[float, float] = (0.15 * MILLISECOND, 200.0)
+    start: tuple[float, float] = (2 * MILLISECOND, 1000.0)
+    root_call: tuple[float, float] = (2 * MILLISECOND, 500.0)  # a round of cuts
+    tree_call: tuple[float, float] = (0.3 * MILLISECOND, 80.0)  # or any that leaves the bound alone
+    dives: float = 3.0  # times all calls, for the heuristics that solve a smaller model unseen
     calls_per_node: float = 2.5
+    # A large LP may take this for each pair of rows, or far less. Only a solver that does not lead
+    # is charged it, so that a wrong count never takes turns from the likeliest winner.
+    row_pair: float = 25.0
 
 
 COSTS = Costs()
@@ -64,8 +68,9 @@ def library() -> Any:
 
 
 class Highs:
-    def __init__(self, worker: Worker, seed: int, run: Run) -> None:
+    def __init__(self, worker: Worker, seed: int, run: Run, leads: bool = True) -> None:
         self._worker, self._seed, self._run = worker, seed % _MOST, run
+        self._leads = leads
 
     def solve_lp(self, model: Model) -> Answer:
         """Of the model without integrality."""
@@ -73,17 +78,19 @@ class Highs:
 
     def solve(self, task: Task) -> Answer:
         model = task.model
-        self._worker.count(COSTS.start[0] + COSTS.start[1] * model.A.nnz)
+        lp_work = 0.0 if self._leads else COSTS.row_pair * model.A.shape[0] ** 2
+        self._worker.count(COSTS.start[0] + COSTS.start[1] * model.A.nnz + lp_work)
         if library() is None:
             return self._solve_in_one_piece(task)
         highs, A = library()._Highs(), model.A
         sign = -1.0 if model.maximize else 1.0
+        dives = self._leads and len(model.c) > _FEW_COLUMNS
         options = {
             "output_flag": False, "mip_rel_gap": 0.0, "random_seed": self._seed, "threads": 1,
             "time_limit": self._seconds, "mip_max_nodes": int(min(task.nodes, _MOST)),
             "presolve": "choose" if task.presolve else "off",
             "objective_bound": math.inf if task.cutoff is None else sign * task.cutoff,
-            **{f"mip_heuristic_run_{name}": len(model.c) > _FEW_COLUMNS for name in _HEURISTICS},
+            **{f"mip_heuristic_run_{name}": dives for name in _HEURISTICS},
         }  # fmt: skip
         for name, value in options.items():
             highs.setOptionValue(name, value)  # one that this release lacks is refused in silence
@@ -94,7 +101,7 @@ class Highs:
         )  # fmt: skip
         if status.name == "kError":
             return Answer("failed", cause="HiGHS refuses the model's numbers")
-        return _Solve(highs, task, self._worker).run()
+        return _Solve(highs, task, self._worker, lp_work, COSTS.dives if dives else 1.0).run()
 
     @property
     def _seconds(self) -> float:
@@ -147,7 +154,9 @@ class _SolutionFile:
 
 
 class _Solve:
-    def __init__(self, highs: Any, task: Task, worker: Worker) -> None:
+    def __init__(
+        self, highs: Any, task: Task, worker: Worker, lp_work: float, factor: float
+    ) -> None:
         self._highs, self._task, self._worker = highs, task, worker
         self._sign = -1.0 if task.model.maximize else 1.0
         self._error: BaseException | None = None
@@ -156,8 +165,8 @@ class _Solve:
         self._kinds, entries = library().cb, task.model.A.nnz
         self._solution = int(self._kinds.kCallbackMipImprovingSolution)
         self._offer = getattr(self._kinds, "kCallbackMipUserSolution", None)
-        self._root_call = COSTS.root_call[0] + COSTS.root_call[1] * entries
-        self._tree_call = COSTS.tree_call[0] + COSTS.tree_call[1] * entries
+        self._root_call = factor * (COSTS.root_call[0] + COSTS.root_call[1] * entries) + lp_work
+        self._tree_call = factor * (COSTS.tree_call[0] + COSTS.tree_call[1] * entries)
 
     def run(self) -> Answer:
         model = self._task.model
@@ -233,10 +242,11 @@ class _Solve:
         worker.mute(self._mute)
         if self._file and (x := self._file.latest(told.mip_primal_bound)) is not None:
             self._task.found(x)
+        is_round = bound > self._bound and not self._nodes
         if bound > self._bound and self._task.model.integer.any():
             self._bound = bound
             self._task.proved(self._sign * bound)
         nodes = max(0, int(min(told.mip_node_count, self._task.nodes)) - self._nodes)
         self._nodes += nodes
         calls = max(1.0, nodes * COSTS.calls_per_node) if worker.is_detached else 1.0
-        worker.count(calls * self._tree_call if self._nodes else self._root_call, nodes)
+        worker.count(self._root_call if is_round else calls * self._tree_call, nodes)

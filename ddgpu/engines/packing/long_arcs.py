@@ -54,7 +54,7 @@ class LongArcs(Brancher):
         self._tactics, self._seed, self._listener = tactics, seed, listener
         self._words, self._is_unit = word_count(len(self._order)), bool((self._weight == 1).all())
         self._is_unit &= prices is None
-        self._item_work = THRESHOLDS.item_work * (1 + self._words / 2) * (2 - self._is_unit)
+        self._item_work = THRESHOLDS.item_work * (1 + self._words / 16) * (2 - self._is_unit)
         self.node_work = THRESHOLDS.node_work + self._item_work * len(self._order) / 8
         most_excess, price, step = packing.soft.T
         least = np.minimum(packing.profit, 0).sum() - price @ (most_excess // step)

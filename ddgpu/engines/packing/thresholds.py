@@ -30,7 +30,7 @@ class Thresholds:
     # Work, as measured.
     step_work: float = 30e3
     node_work: float = 30.0
-    item_work: float = 3.0  # per item of a covered state, and again for each two words of a set
+    item_work: float = 18.0  # per item of a covered state, and again for each 16 words of a set
     walk_work: float = 1.5  # per item and step of the tabu search
     setup_work: float = 20.0  # per pair of items
 

@@ -20,7 +20,7 @@ STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, FOUND, BOLDNESS, TOUCHED, CE
 REPORT = 9
 ALWAYS = 1 << 15  # the average of a column that every path takes
 
-_TOUCH_WORK, _CELL_WORK = 0.6, 0.12
+_TOUCH_WORK, _CELL_WORK = 0.9, 0.18
 _LANES = 32  # one warp needs no barriers, and the kernel's registers leave room for few warps
 _LARGEST_BLOCK = 1 << 14
 

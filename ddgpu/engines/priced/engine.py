@@ -199,7 +199,7 @@ class _Cutoffs:
         rate = max(
             self.rate, math.log(max(work / max(self.work, THRESHOLDS.small_tree), 1)) / self.fall
         )
-        if rate == 0:
+        if not 0 < (growth := rate * (self.cutoff - best)) <= math.log(THRESHOLDS.most_growth):
             return None
-        last = work * math.exp(min(rate * (self.cutoff - best), 50.0))
+        last = work * math.exp(growth)
         return last * THRESHOLDS.tree_growth / (THRESHOLDS.tree_growth - 1)

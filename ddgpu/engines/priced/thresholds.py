@@ -51,6 +51,7 @@ class Thresholds:
     last_step: float = 0.5  # of a step: an incumbent this near below a cutoff takes its place
     tree_growth: float = 4.0  # of each cutoff's tree over the last; less repeats more work
     small_tree: float = 2 * MILLISECOND  # the growth of smaller trees says nothing
+    most_growth: float = 100.0  # a forecast past this mostly shows that the incumbent is poor
     least_progress: float = 0.01  # of a tree, before its size is estimated from it
 
     # The heuristics.
