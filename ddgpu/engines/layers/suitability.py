@@ -69,7 +69,7 @@ def first_cells(structure: Structure) -> float:
     limits = thresholds.THRESHOLDS
     if structure.graph or not 0 < len(structure.program.rhs) <= 2 * limits.table_rows:
         return math.inf
-    if box_bits(structure.program) <= limits.tiny_bits:
+    if box_bits(structure.program) <= limits.small_bits:
         return math.inf
     program = structure.band.program
     if not np.diff(program.A.indptr).all():
