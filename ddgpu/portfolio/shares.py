@@ -28,6 +28,7 @@ class Thresholds:
     first_estimate: float = 30 * MILLISECOND  # before this, incumbents have not settled
     trial: float = 4000 * MILLISECOND  # a strong search is trusted this long with no end in sight
     second_delay: float = 250 * MILLISECOND  # a strong plan runs alone for this long
+    short_solve: float = 700 * MILLISECOND  # no further plans are sought for one expected so soon
     least_turn: float = 5 * MILLISECOND  # shorter turns cost more in switching than they give
 
 
@@ -95,10 +96,10 @@ def shares(entries: list[Entry], leader: Entry | None, total: float, urgency: fl
             return 1.0
         if entry.plan.role == Role.HEURISTIC:
             is_improving = entry.spent <= THRESHOLDS.stall * entry.improved_at
-            own = (minor if is_trusted or leader else 1.0) if is_improving else weak
+            own = (1.0 if is_improving else weak) * (minor if is_trusted or leader else 1.0)
             return max(own, min(1.0, (urgency / THRESHOLDS.urgent) ** 2))
         if entry is general:
-            own = _within(minor, 1 / trust) if is_trusted and not leader else 1.0
+            own = _within(THRESHOLDS.hedge, trust**-2) if is_trusted and not leader else 1.0
         elif entry.plan.role == Role.GENERAL:
             own = weak
         elif entry.engine is None and entry.plan.fit > Fit.WEAK:

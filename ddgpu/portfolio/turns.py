@@ -33,7 +33,7 @@ class Portfolio(Engine):
     def steps(self) -> Steps:
         total = 0.0
         while True:
-            while total >= self._ask_at or not self._live():
+            while (total >= self._ask_at and not self._is_nearly_done()) or not self._live():
                 if not self._ask():
                     break
                 yield 0.0
@@ -52,6 +52,11 @@ class Portfolio(Engine):
             engine = self._engine(entry)
             while entry.spent < (most if self.run.x is None else least) and not engine.is_finished:
                 yield self._advance(entry, THRESHOLDS.least_turn)
+
+    def _is_nearly_done(self) -> bool:
+        """Whether the favourite expects to finish before other plans could pay for their start."""
+        leader = self._leader
+        return bool(leader and leader.spent + (leader.left or 0) < THRESHOLDS.short_solve)
 
     def _ask(self) -> bool:
         self._ask_at, plans = next(self._offers, (math.inf, []))

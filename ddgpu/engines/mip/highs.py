@@ -33,11 +33,12 @@ class Costs:
     start: tuple[float, float] = (2 * MILLISECOND, 1000.0)
     root_call: tuple[float, float] = (2 * MILLISECOND, 500.0)  # a round of cuts
     tree_call: tuple[float, float] = (0.3 * MILLISECOND, 80.0)  # or any that leaves the bound alone
-    dives: float = 3.0  # times all calls, for the heuristics that solve a smaller model unseen
+    unseen: float = 3.0  # times each call, for the heuristics and strong branching that make none
     calls_per_node: float = 2.5
-    # A large LP may take this for each pair of rows, or far less. Only a solver that does not lead
-    # is charged it, so that a wrong count never takes turns from the likeliest winner.
-    row_pair: float = 25.0
+    # A large LP may take this for each pair of rows, or far less. A solver that leads is charged it
+    # only once, so that a wrong count takes few turns from the likeliest winner.
+    row_pair: float = 40.0
+    paired_rows: int = 4000  # each row pairs with at most so many
 
 
 COSTS = Costs()
@@ -78,7 +79,7 @@ class Highs:
 
     def solve(self, task: Task) -> Answer:
         model = task.model
-        lp_work = 0.0 if self._leads else COSTS.row_pair * model.A.shape[0] ** 2
+        lp_work = COSTS.row_pair * model.A.shape[0] * min(model.A.shape[0], COSTS.paired_rows)
         self._worker.count(COSTS.start[0] + COSTS.start[1] * model.A.nnz + lp_work)
         if library() is None:
             return self._solve_in_one_piece(task)
@@ -101,7 +102,9 @@ class Highs:
         )  # fmt: skip
         if status.name == "kError":
             return Answer("failed", cause="HiGHS refuses the model's numbers")
-        return _Solve(highs, task, self._worker, lp_work, COSTS.dives if dives else 1.0).run()
+        each_round = lp_work * (not self._leads)
+        factor = COSTS.unseen if len(model.c) > _FEW_COLUMNS or not self._leads else 1.0
+        return _Solve(highs, task, self._worker, each_round, factor).run()
 
     @property
     def _seconds(self) -> float:

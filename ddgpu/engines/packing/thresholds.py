@@ -17,8 +17,8 @@ class Thresholds:
     band_bits: int = 64
 
     # When other plans are tried. Sooner finds a far smaller tree earlier, and slows short solves.
-    prices_delay: float = 10 * MILLISECOND
-    orders_delay: float = 40 * MILLISECOND
+    prices_delay: float = 20 * MILLISECOND
+    orders_delay: float = 120 * MILLISECOND
 
     bounded_depth: int = 2  # nodes this near the root get bounds of their own, to be sorted by
     failures: int = 2  # items that may resist unit propagation; more prunes little and costs much
