@@ -160,9 +160,9 @@ class LongArcs(Brancher):
     def is_heuristic_due(self, tree: Tree) -> bool:
         """A short walk comes first. A search that lasts shares its time, ever less freely."""
         n, host = len(self._order), self.backend.host()
-        first = THRESHOLDS.walk_work * 8 * n * (n + 100) * (n > 24) / SECOND
+        first = THRESHOLDS.walk_work * 6 * n * (n + 100) * (n > 24) / SECOND
         seconds = (tree.work - tree.heuristic_work) / self.backend.speed() / SECOND
-        owed = first + min(seconds / 4, math.sqrt(seconds) / 12)
+        owed = first + min(seconds / 8, math.sqrt(seconds) / 12)
         is_due = tree.heuristic_work / host.speed() < owed * SECOND
         return self._tactics.heuristics and not self._listener and is_due
 

@@ -31,7 +31,7 @@ class Thresholds:
     step_work: float = 30e3
     node_work: float = 30.0
     item_work: float = 18.0  # per item of a covered state, and again for each 16 words of a set
-    walk_work: float = 1.5  # per item and step of the tabu search
+    walk_work: float = 2.3  # per item and step of the tabu search
     setup_work: float = 20.0  # per pair of items
 
 
