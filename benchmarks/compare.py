@@ -22,7 +22,7 @@ from typing import Any
 from ddgpu.model import PROBLEMS, InputError
 
 from .families import families
-from .instances import Instance, from_files, suite
+from .instances import SEED, Instance, from_files, suite
 from .output import RESULTS, figure
 from .records import Records
 from .report import Report
@@ -31,8 +31,7 @@ from .summary import Summary
 from .worker import measure
 
 DEFAULT = "auto,scip,highs,cpsat,cliquer,didppy"
-SEED = 2026  # the engines were tuned on others
-ON_REQUEST = ("variations",)  # suites that answer a question of their own
+ON_REQUEST = ("variations", "large-")  # how the suites begin that have a purpose of their own
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -76,7 +75,8 @@ def _count(text: str) -> int:
 
 
 def _instances(options: argparse.Namespace) -> list[Instance]:
-    suites = options.suite or [s for s in families() if not (options.files or s in ON_REQUEST)]
+    usual = [name for name in families() if not name.startswith(ON_REQUEST)]
+    suites = options.suite or ([] if options.files else usual)
     if unknown := [name for name in suites if name not in families()]:
         raise InputError(f"unknown suite {unknown[0]!r}: choose from {', '.join(families())}")
     found = from_files(options.files, options.problem)

@@ -22,7 +22,7 @@ from ddgpu.model.memory import resident_bytes
 
 from .checks import contradictions
 from .families import large
-from .instances import Instance, from_files, suite
+from .instances import SEED, Instance, from_files, suite
 from .output import RESULTS, figure, machine, table
 from .peers import peak_memory
 from .records import Record
@@ -34,8 +34,9 @@ GROWING: dict[str, Callable[[int], Model]] = {
     "clique": lambda n: large.sparse_graph(n, 6, "clique", 0),
     "knapsack, 5 rows": lambda n: large.knapsack(n, 5, 0),
     "covering": lambda n: large.covering(n // 10, n, 5, 100, 0),
-    "assignment": lambda n: large.assignment(100, n // 100, "d", 0),
+    "assignment": lambda n: large.assignment("d", 100, n // 100, 0),
 }
+LARGE = [family for family in large.FAMILIES if family.startswith("large-")]
 MEGABYTE = 2**20
 FIRST_LIMIT = 20  # seconds in which a first solution must come
 
@@ -146,11 +147,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("what", choices=("quality", "growth"), help="growth needs Linux")
     add("files", nargs="*", type=Path, help="instead of the generated families")
     add("--problem", help="of graph files that no expected.tsv lists")
-    add("--families", nargs="+", choices=list(large.FAMILIES), default=list(large.FAMILIES))
+    add("--families", nargs="+", choices=LARGE, default=LARGE)
     add("--solvers", nargs="+", default=["auto", "scip", "highs", "cpsat"])
     add("--limits", nargs="+", type=float, default=[1, 5, 10], help="growth takes the first")
     add("--sizes", nargs="+", type=int, default=[100_000, 1_000_000])
-    add("--seed", type=int, default=0)
+    add("--seed", type=int, default=SEED)
     add("--output", type=Path, default=RESULTS, help="a folder")
     given = parser.parse_args(arguments)
     if given.what == "growth":

@@ -18,6 +18,7 @@ from ddgpu.model import GraphModel, InputError, Model
 
 from .families import families
 
+SEED = 2026  # the engines were tuned on others
 MODEL_SUFFIXES = (".mps", ".lp", ".opb")
 
 

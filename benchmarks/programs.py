@@ -19,9 +19,9 @@ from typing import NamedTuple
 
 import ddgpu
 
+from .instances import SEED
 from .program_models import Knapsack, SequentialOrdering, Tardiness, TimeWindows
 
-SEED = 2026
 PEERS = ("CAASDy", "BreadthFirstSearch", "CABS", "ACPS", "APPS", "CBFS", "DFBB", "Labeling")
 HARD_SECONDS = 1.0  # the summary counts the instances that take DIDPPy longer
 FAMILIES = {

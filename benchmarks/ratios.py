@@ -19,12 +19,24 @@ from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import optimize
 
-from ddgpu import Model, Result, bound_batch, solve
+from ddgpu import (
+    DynamicProgram,
+    Model,
+    Result,
+    bound_batch,
+    build_diagram,
+    milp,
+    near_optimal,
+    solve,
+)
 from ddgpu.backends import choose_backend
 from ddgpu.io.generate import banded_cover, erdos_renyi, watts_strogatz_knapsack
 
 from .families.classic import banded_graph
+from .families.priced import assignment
+from .instances import SEED
 from .output import RESULTS, figure, machine, table
 from .records import Journal
 from .worker import ROOT
@@ -115,6 +127,7 @@ def threads(sizes: Sizes) -> Iterator[Line]:
     families: dict[str, tuple[Callable[[int], Model], int]] = {
         "independent set": (partial(erdos_renyi, density=0.3, seed=0), 200),
         "packing with knapsacks": (partial(watts_strogatz_knapsack, seed=0), 300),
+        "assignment": (lambda n: assignment("d", 10, n // 10, 0), 400),
     }
     for name, (make, start) in families.items():
         for step in count():
@@ -154,6 +167,63 @@ def scaling(sizes: Sizes) -> Iterator[Line]:
             yield _ratio(f"{what}: memory", [megabytes(m) for m in models], most=15, unit="MB")
 
 
+def small_models(sizes: Sizes) -> Iterator[Line]:
+    """Knapsacks, coverings, packings and rows of mixed signs in turn, of 10 to 30 binaries."""
+    rng, seconds = np.random.default_rng(SEED), np.zeros(2)
+    for k in range(-4, sizes.variables):  # the first four load code
+        n, m = rng.integers(10, 31), rng.integers(1, 12)
+        loads, flags = rng.integers(1, 30, (m % 4 + 1, n)), 1.0 * (rng.random((m + 5, n)) < 0.25)
+        mixed, c = rng.integers(-9, 10, (m, n)), rng.integers(1, 50, n)
+        c, rows = [
+            (-c, (loads, -np.inf, loads.sum(axis=1) // 2)),
+            (c, (flags, flags.any(axis=1), np.inf)),
+            (-c, (flags, -np.inf, 1)),
+            (c - 25, (mixed, -np.inf, mixed @ rng.integers(0, 2, n))),
+        ][k % 4]
+        given = {"constraints": rows, "integrality": 1, "bounds": (0, 1)}
+        calls = (partial(solver, c, **given) for solver in (milp, optimize.milp))
+        times, results = _timed(*calls, within=1e-9)
+        _agree(*(result.fun for result in results))
+        seconds += np.array(times) * (k >= 0)
+    yield _ratio(f"{sizes.variables} small models: our `milp` against SciPy's", seconds, most=1)
+
+
+def listing(sizes: Sizes) -> Iterator[Line]:
+    model = erdos_renyi(sizes.batch, 0.5, seed=SEED)
+    times, _ = _timed(partial(near_optimal, model, threads=1), partial(_solve, model, sizes))
+    yield _ratio(f"{sizes.batch} vertices: every best independent set against one", times, most=10)
+
+
+def whole_layers(sizes: Sizes) -> Iterator[Line]:
+    program = _Jobs(19 if sizes.long_solve > 1 else 8)
+    calls = (
+        partial(solve, program, threads=1),
+        partial(build_diagram, program, backend=choose_backend("auto", 1)),
+    )
+    times, (result, diagram) = _timed(*calls)
+    _agree(result.objective, diagram.optimize().value)
+    what = f"tardiness of {len(program.upper)} jobs, no bounds: `solve` against `build_diagram`"
+    yield _ratio(what, times, most=1)
+
+
+class _Jobs(DynamicProgram):
+    """Weighted tardiness. The state is the jobs done, as a mask, and the time."""
+
+    maximize = False
+
+    def __init__(self, n: int) -> None:
+        self.length, self.weight, due = np.random.default_rng(SEED).integers(1, 100, (3, n))
+        self.due, self.lower, self.upper = due * n // 4, [0] * n, [n - 1] * n
+
+    def root(self) -> list[int]:
+        return [0, 0]
+
+    def transition(self, states: Any, layer: int, job: Any) -> tuple[Any, Any, Any]:
+        done, end = states[:, 0], states[:, 1] + self.length[job]
+        cost = self.weight[job] * np.maximum(end - self.due[job], 0)
+        return np.column_stack([done | 1 << job, end]), cost, done >> job & 1 == 0
+
+
 def startup(sizes: Sizes) -> Iterator[Line]:
     commands = (
         ["-m", "ddgpu", "solve", "examples/committee.lp"],
@@ -173,7 +243,8 @@ def _if_solved(line: Line, *results: Result) -> Line:
     return *line[:3], "not solved", line[4], False
 
 
-PARTS = {part.__name__: part for part in (batching, lagrangian, threads, scaling, startup)}
+_PARTS = batching, lagrangian, threads, scaling, small_models, listing, whole_layers, startup
+PARTS = {part.__name__: part for part in _PARTS}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -60,21 +60,11 @@ def equal_groups(items: int, groups: int, largest: int, seed: int, spread: bool 
 
 
 FAMILIES: dict[str, dict[str, Callable[[int], Model]]] = {
-    "market-split": {
-        "split3x24": partial(market_split, 3, 24),
-        "split4x26": partial(market_split, 4, 26),
+    "equalities": {
         "split4x30": partial(market_split, 4, 30),
-        "split3x22-under": partial(market_split, 3, 22, slack="under"),
-        "split4x24-both": partial(market_split, 4, 24, slack="both"),
-    },
-    "subset-sums": {
-        "invoices24": partial(invoices, 24),
+        "split4x24-soft": partial(market_split, 4, 24, slack="both"),
         "invoices28-within": partial(invoices, 28, tolerance=0.05),
         "orders3x16": partial(orders, 3, 16),
-    },
-    "equal-groups": {
-        "groups2x24": partial(equal_groups, 24, 2, 10**6),
         "groups3x18": partial(equal_groups, 18, 3, 10**4),
-        "groups4x16-spread": partial(equal_groups, 16, 4, 10**3, spread=True),
     },
 }

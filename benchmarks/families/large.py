@@ -1,4 +1,4 @@
-"""Models that are too large to prove, on which the incumbent at a time limit is what counts."""
+"""Sparse graphs, and models too large to prove, on which the incumbent at a limit counts."""
 
 from __future__ import annotations
 
@@ -9,6 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ddgpu.model import GraphModel, Model
+
+from .priced import assignment
+from .variations import reworded
 
 
 def triangulation(n: int, heaviest: int, seed: int) -> GraphModel:
@@ -34,44 +37,12 @@ def knapsack(n: int, rows: int, seed: int) -> Model:
     return Model.from_arrays(profit, sizes, None, sizes.sum(axis=1) // 4, 0, 1, maximize=True)
 
 
-def assignment(agents: int, jobs: int, kind: str, seed: int) -> Model:
-    """Generalised assignment. In kinds `d` and `e` the cheap agent needs the most room."""
-    rng, shape = np.random.default_rng(seed), (agents, jobs)
-    if kind == "c":
-        size, cost = rng.integers(5, 26, shape), rng.integers(10, 51, shape)
-    elif kind == "d":
-        size = rng.integers(1, 101, shape)
-        cost = 111 - size + rng.integers(-10, 11, shape)
-    else:
-        size = (1 - 10 * np.log(1 - rng.random(shape))).astype(int)
-        cost = np.maximum((1000 / size - 10 * rng.random(shape)).astype(int), 1)
-    room = np.floor(0.8 * size.sum(axis=1) / agents)
-    once = sparse.hstack([sparse.eye_array(jobs)] * agents)
-    A = sparse.vstack([once, sparse.block_diag(list(size[:, None]))])
-    lower = np.append(np.ones(jobs), np.full(agents, -np.inf))
-    return Model.from_arrays(cost.ravel(), A, lower, np.append(np.ones(jobs), room), 0, 1)
-
-
 def covering(rows: int, n: int, per_column: int, dearest: int, seed: int) -> Model:
     rng = np.random.default_rng(seed)
     row = np.append(rng.integers(rows, size=n * per_column), np.arange(rows))
     column = np.append(np.repeat(np.arange(n), per_column), rng.integers(n, size=rows))
     A = sparse.csr_array((np.ones(len(row), bool), (row, column)), shape=(rows, n))
     return Model.from_arrays(rng.integers(1, dearest + 1, n), A, 1, None, 0, 1)
-
-
-def reworded(model: Model, seed: int) -> Model:
-    """The same 0-1 model, shuffled, with some columns complemented and some rows negated."""
-    rng, (m, n) = np.random.default_rng(seed), model.A.shape
-    turn, sign = rng.choice([-1.0, 1.0], n), rng.choice([-1.0, 1.0], m)
-    base, rows, columns = (1 - turn) / 2, rng.permutation(m), rng.permutation(n)
-    A = sparse.csr_array(sparse.diags_array(sign) @ model.A @ sparse.diags_array(turn))
-    sides = np.sort(sign * ([model.row_lower, model.row_upper] - model.A @ base), axis=0)
-    bounds = np.sort(turn * ([model.lower, model.upper] - base), axis=0)
-    return Model.from_arrays(
-        (turn * model.c)[columns], A[rows][:, columns], *sides[:, rows], *bounds[:, columns],
-        maximize=model.maximize, constant=model.constant + model.c @ base,
-    )  # fmt: skip
 
 
 def with_budgets(model: Model, rows: int, ones: float, seed: int) -> Model:
@@ -90,23 +61,28 @@ def _varied(make: Callable[[int], Model], rows: int, ones: float, seed: int) -> 
 
 
 FAMILIES: dict[str, dict[str, Callable[[int], Model]]] = {
-    "large graphs": {
+    "sparse-graphs": {
+        "mesh1000": partial(triangulation, 1000, 1),
+        "mesh3000-weighted": partial(triangulation, 3000, 200),
+        "sparse250-cover": partial(sparse_graph, 250, 5, "vertex-cover"),
+    },
+    "large-graphs": {
         "mesh-30000": partial(triangulation, 30_000, 1),
         "mesh-30000-weighted": partial(triangulation, 30_000, 200),
         "sparse-50000-cover": partial(sparse_graph, 50_000, 6, "vertex-cover"),
         "mesh-10000-budgets": partial(_varied, partial(triangulation, 10_000, 200), 2, 2400),
     },
-    "large knapsacks": {
+    "large-knapsacks": {
         "knapsack-200000x5": partial(knapsack, 200_000, 5),
         "knapsack-10000x30": partial(knapsack, 10_000, 30),
         "knapsack-500x10": partial(knapsack, 500, 10),
     },
-    "large assignment": {
-        **{f"assignment-{k}-20x400": partial(assignment, 20, 400, k) for k in "cde"},
-        "assignment-d-20x200": partial(assignment, 20, 200, "d"),
-        "assignment-d-10x400-budgets": partial(_varied, partial(assignment, 10, 400, "d"), 2, 380),
+    "large-assignment": {
+        **{f"assignment-{k}-20x400": partial(assignment, k, 20, 400) for k in "cde"},
+        "assignment-d-20x200": partial(assignment, "d", 20, 200),
+        "assignment-d-10x400-budgets": partial(_varied, partial(assignment, "d", 10, 400), 2, 380),
     },
-    "large covering": {
+    "large-covering": {
         "covering-1000x10000-2%": partial(covering, 1000, 10_000, 20, 100),
         "covering-1000x10000-5%": partial(covering, 1000, 10_000, 50, 100),
         "covering-500x5000-unit": partial(covering, 500, 5000, 10, 1),

@@ -11,6 +11,8 @@ from scipy import sparse
 from ddgpu.io.generate import banded_cover
 from ddgpu.model import Model
 
+from .classic import multiple_knapsack
+
 
 def hard_knapsack(n: int, kind: str, *, largest: int = 1000, seed: int) -> Model:
     """Three of Pisinger's classes ("Where are the hard knapsack problems?", 2005), half full."""
@@ -64,20 +66,15 @@ def _made(make: Callable[..., Model], seed: int) -> Model:
 
 
 FAMILIES: dict[str, dict[str, Callable[[int], Model]]] = {
-    "hard knapsacks": {
-        **{
-            f"{kind}1000": _seeded(hard_knapsack, 1000, kind)
-            for kind in ("spanner", "circle", "steps")
-        },
+    "knapsacks": {
+        **{f"{k}1000": _seeded(hard_knapsack, 1000, k) for k in ("spanner", "circle")},
         "halving400": _seeded(halving_knapsack, 400, 6, 10**6),
-    },
-    "a few small rows": {
-        "two100": _seeded(small_rows, 100, 2, 40),
-        "three60": _seeded(small_rows, 60, 3, 12),
+        "two-rows100": _seeded(small_rows, 100, 2, 40),
+        "five-rows100": _seeded(multiple_knapsack, 100, 5),
     },
     "bands": {
-        "cover_bw30": _seeded(banded_cover, 250, bandwidth=30, size=20),
+        "cover_bw40": _seeded(banded_cover, 250, bandwidth=40),
+        "cover_bw50": _seeded(banded_cover, 250, bandwidth=50),
         "budget600": _seeded(budgeted_band, 600, 16),
-        "budget2000": _seeded(budgeted_band, 2000, 10),
     },
 }

@@ -11,6 +11,8 @@ from scipy import sparse
 
 from ddgpu import Model
 
+from .variations import reworded
+
 INF = np.inf
 
 
@@ -131,21 +133,6 @@ def bin_packing(items: int, seed: int) -> Model:
     return _model(np.append(np.zeros(bins * items), np.ones(bins)), rows)
 
 
-def reworded(make: Callable[[int], Model], seed: int) -> Model:
-    """A binary model shuffled, with some rows negated and some columns complemented."""
-    model, rng = make(seed), np.random.default_rng([seed, 1])
-    rows, columns = map(rng.permutation, model.A.shape)
-    flips, turns = rng.random(len(columns)) < 0.3, rng.random(len(rows)) < 0.5
-    signs, moved = np.where(flips, -1.0, 1.0), model.A @ flips
-    A = sparse.diags_array(np.where(turns, -1.0, 1.0)) @ model.A @ sparse.diags_array(signs)
-    lower, upper = model.row_lower - moved, model.row_upper - moved
-    lower, upper = np.where(turns, -upper, lower), np.where(turns, -lower, upper)
-    return Model.from_arrays(
-        (model.c * signs)[columns], A.tocsr()[rows][:, columns], lower[rows], upper[rows], 0, 1,
-        maximize=model.maximize, integer=model.integer[columns], constant=float(model.c @ flips),
-    )  # fmt: skip
-
-
 def with_side_rows(make: Callable[[int], Model], seed: int) -> Model:
     """A binary model with a budget, a quota and a few implications among its cheaper columns."""
     model, rng = make(seed), np.random.default_rng([seed, 2])
@@ -163,11 +150,11 @@ def with_side_rows(make: Callable[[int], Model], seed: int) -> Model:
     return _model(model.c, groups, maximize=model.maximize, integer=model.integer)
 
 
-_PLAIN: dict[str, dict[str, Callable[[int], Model]]] = {
+FAMILIES: dict[str, dict[str, Callable[[int], Model]]] = {
     "assignment": {
         "c10x200": partial(assignment, "c", 10, 200),
         "d5x60": partial(assignment, "d", 5, 60),
-        "e5x100": partial(assignment, "e", 5, 100),
+        "e10x100-reworded": lambda seed: reworded(assignment("e", 10, 100, seed), seed),
     },
     "location": {
         "facility20x60": partial(facility, 20, 60),
@@ -177,24 +164,18 @@ _PLAIN: dict[str, dict[str, Callable[[int], Model]]] = {
     "covering": {
         "cover300x3000": partial(covering, 300, 3000, 0.05),
         "cover400x4000": partial(covering, 400, 4000, 0.02),
+        "cover200x2000-reworded": lambda seed: reworded(covering(200, 2000, 0.05, seed), seed),
     },
-    "partitioning": {"pairings80x3000": partial(partitioning, 80, 3000)},
+    "partitioning": {
+        "pairings40x1500": partial(partitioning, 40, 1500),
+        "pairings50x2000": partial(partitioning, 50, 2000),
+    },
     "bins": {
         "knapsacks10x40": partial(multiple_knapsack, 10, 40),
         "packing60": partial(bin_packing, 60),
     },
-}
-_VARIED = {
-    name: make
-    for family in _PLAIN.values()
-    for name, make in family.items()
-    if name in ("c10x200", "facility20x60", "cover300x3000")
-}
-FAMILIES = _PLAIN | {
-    "priced-reworded": {
-        f"{name}-reworded": partial(reworded, make) for name, make in _VARIED.items()
-    },
-    "priced-side-rows": {
-        f"{name}-side-rows": partial(with_side_rows, make) for name, make in _VARIED.items()
+    "side-rows": {
+        "c10x200-side-rows": partial(with_side_rows, partial(assignment, "c", 10, 200)),
+        "facility20x60-side-rows": partial(with_side_rows, partial(facility, 20, 60)),
     },
 }

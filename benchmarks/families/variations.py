@@ -80,6 +80,20 @@ def complemented(model: Model, rng: Random) -> Model:
     )  # fmt: skip
 
 
+def reworded(model: Model, seed: int) -> Model:
+    """The same 0-1 model, shuffled, with some columns complemented and some rows negated."""
+    rng, (m, n) = np.random.default_rng(seed), model.A.shape
+    turn, sign = rng.choice([-1.0, 1.0], n), rng.choice([-1.0, 1.0], m)
+    base, rows, columns = (1 - turn) / 2, rng.permutation(m), rng.permutation(n)
+    A = sparse.csr_array(sparse.diags_array(sign) @ model.A @ sparse.diags_array(turn))
+    sides = np.sort(sign * ([model.row_lower, model.row_upper] - model.A @ base), axis=0)
+    bounds = np.sort(turn * ([model.lower, model.upper] - base), axis=0)
+    return Model.from_arrays(
+        (turn * model.c)[columns], A[rows][:, columns], *sides[:, rows], *bounds[:, columns],
+        maximize=model.maximize, constant=model.constant + model.c @ base,
+    )  # fmt: skip
+
+
 def _weighted_graph(seed: int) -> Model:
     tails, heads = sparse.triu(erdos_renyi(200, 0.3, seed=seed).adjacency).nonzero()
     weights = np.random.default_rng(seed).integers(1, 101, 200)

@@ -87,8 +87,7 @@ def shares(entries: list[Entry], leader: Entry | None, total: float, urgency: fl
     """`urgency` is how much of the time limit has been used, if no proof is expected within it."""
     best = min((e for e in entries if e.plan.role == Role.DIAGRAMS), key=_promise, default=None)
     general = next((e for e in entries if e.plan.role == Role.GENERAL), None)
-    is_strong = best is not None and best.plan.fit == Fit.STRONG
-    is_trusted = is_strong and best is not None and best.left is None
+    is_trusted = best is not None and best.plan.fit == Fit.STRONG and best.left is None
     trust, weak, minor = THRESHOLDS.trial / max(total, 1), THRESHOLDS.weak, THRESHOLDS.minor
 
     def share(entry: Entry) -> float:
@@ -109,7 +108,7 @@ def shares(entries: list[Entry], leader: Entry | None, total: float, urgency: fl
         elif not general:
             own = 1.0
         else:
-            own = _within(minor, trust) if is_trusted else _within(weak, trust * minor * is_strong)
+            own = _within(minor, trust) if is_trusted else weak
         if leader is None:
             return own
         if entry.engine is None and (leader.left or 0) <= entry.plan.delay:

@@ -82,7 +82,7 @@ class _Knapsack:
 
 def _knapsacks(a: Any, node: Node) -> list[_Knapsack]:
     filled = np.flatnonzero(np.diff(node.starts[: a.knapsacks + 1]))
-    return [_Knapsack(a, node, block) for block in filled]
+    return [_Knapsack(a, node, block) for block in filled.tolist()]
 
 
 def _choices(a: Any, node: Node) -> tuple[slice, Array, Array, Array, Array]:

@@ -73,9 +73,7 @@ class TableSearch(Engine):
         super().__init__(run, resources)
         self._structure, self._limits = structure, thresholds.THRESHOLDS
         self._left: float | None = None
-        self._offer: Callable[[], object] | None = (
-            None  # of a solution whose path is not yet traced
-        )
+        self._offer: Callable[[], object] | None = None  # of a solution that is not yet traced
 
     def work_left(self) -> float | None:
         return self._left
@@ -131,6 +129,8 @@ class TableSearch(Engine):
                 return
             reporter.prove(bound)
             if memory.spare(table.held_bytes + 2 * table.cell_bytes * (cells := box.cells)) < 0:
+                raise MemoryError
+            if cells > self._limits.most_cells:
                 raise MemoryError
             work = _CELL_WORK * table.cell_bytes * cells + _LINE_WORK * cells / box.shape[-1]
             self._left = (work + _ITEM_WORK) * (needed - first) * (1 + _EXTRA_ITEMS / ROUND)

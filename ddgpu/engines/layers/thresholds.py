@@ -11,9 +11,7 @@ class Thresholds:
     memory: float = 2**33  # bytes, at most; more keeps wider layers whole, and is slow to fill
     surely_free: float = 2**26  # bytes that are used without asking how many are free
     step_blocks: int = 4  # a step's size in the backend's blocks: fewer calls, or fewer misses
-    compaction: float = (
-        0.7  # children that fill the memory are thinned early, if this share is left
-    )
+    compaction: float = 0.7  # children that fill the memory are thinned, if this share is left
     least_step: int = 32  # children in a step, however little memory is left
 
     # Restricted diagrams, which give incumbents
@@ -70,6 +68,7 @@ class Thresholds:
     # Tables
     table_rows: int = 6  # at most; each is a dimension
     table_cells: int = 2**22  # with more, both in all and at the start, sparse layers do better
+    most_cells: int = 2**24  # a table that grows past this gives up, since an item cannot pause
     quick_cells: int = 2**19  # a table that starts with more goes second, after the sparse layers
     head_start: float = 25  # milliseconds that the first of the two gets
 

@@ -34,6 +34,7 @@ class Costs:
     root_call: tuple[float, float] = (2 * MILLISECOND, 500.0)  # a round of cuts
     tree_call: tuple[float, float] = (0.3 * MILLISECOND, 80.0)  # or any that leaves the bound alone
     unseen: float = 3.0  # times each call, for the heuristics and strong branching that make none
+    unseen_columns: int = 200  # that factor grows by 1 with each so many columns
     calls_per_node: float = 2.5
     # A large LP may take this for each pair of rows, or far less. A solver that leads is charged it
     # only once, so that a wrong count takes few turns from the likeliest winner.
@@ -103,7 +104,7 @@ class Highs:
         if status.name == "kError":
             return Answer("failed", cause="HiGHS refuses the model's numbers")
         each_round = lp_work * (not self._leads)
-        factor = COSTS.unseen if len(model.c) > _FEW_COLUMNS or not self._leads else 1.0
+        factor = min(COSTS.unseen, 1 + len(model.c) / COSTS.unseen_columns)
         return _Solve(highs, task, self._worker, each_round, factor).run()
 
     @property
