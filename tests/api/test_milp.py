@@ -69,11 +69,11 @@ def test_a_semi_continuous_variable_needs_no_upper_bound(kind):
 
 def test_a_limit_gives_status_1_and_leaves_the_options_alone():
     rng = np.random.default_rng(0)
-    rows = rng.integers(0, 100, (5, 40))
+    rows = rng.integers(0, 100, (14, 120))
     split = {"integrality": 1, "bounds": (0, 1), "constraints": (rows, *[rows.sum(1) // 2] * 2)}
     for options in ({"time_limit": 0.05}, {"node_limit": 3, "presolve": False}):
         before = dict(options)
-        result = milp(np.ones(40), **split, options=options)
+        result = milp(np.ones(120), **split, options=options)
         assert (result.status, result.success, options) == (1, False, before)
 
 

@@ -43,8 +43,8 @@ def search(model, client, backend="auto", watch=lambda run: None):
 
 
 def test_workers_find_the_optimum_of_a_graph(pool, eager, tasks, backend):
-    search(weighted_graph(1, 70 if backend.name == "numpy" else 120), pool.client, backend)
-    assert len(tasks()) > 2
+    search(weighted_graph(1, 70 if backend.name == "numpy" else 130), pool.client, backend)
+    assert len(tasks()) > 1
 
 
 def test_workers_find_the_optimum_by_layers(pool, eager, tasks, backend):

@@ -243,7 +243,7 @@ def test_scips_time_limit_ends_a_diagram_between_layers(technique, monkeypatch):
         return evaluate(*arguments)
 
     monkeypatch.setattr(compiler, "evaluate", use_up_the_time)
-    solved(scip, **NOTHING | {technique: True}, size_limit=99)
+    solved(scip, **NOTHING | {technique: True}, size_limit=99, width=20_000)  # too wide to fuse
     assert len(layers) == 1 and scip.getStatus() == "timelimit"
 
 

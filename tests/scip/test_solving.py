@@ -103,7 +103,7 @@ def test_empty_and_crossed_models_are_answered_silently(capfd):
 )
 def test_a_limit_leaves_the_incumbent_and_a_valid_bound(method, limit, status):
     model = hard_model()
-    result = solve(model, method=method, start=np.zeros(40), **{"time_limit": 30} | limit)
+    result = solve(model, method=method, start=np.zeros(100), **{"time_limit": 30} | limit)
     assert result.status == status and model.is_feasible(result.x)
     assert result.bound >= model.row_upper.sum() - 5 and result.nodes <= limit.get(
         "node_limit", 1e9
