@@ -56,7 +56,7 @@ def scip_of(model, weak=True):
 
 def hard_model(n=100):
     """A market split with slack: solutions come at once, and a proof does not."""
-    rows = np.random.default_rng(0).integers(0, 100, (n // 8, n))
+    rows = np.random.default_rng(0).integers(0, 100, (max(5, n // 8), n))
     return Model.from_arrays(
         rows.sum(axis=0), rows, None, rows.sum(axis=1) // 2, 0, 1, maximize=True
     )

@@ -172,7 +172,7 @@ def test_a_solver_takes_up_the_runs_incumbent(method):
     """A market split with a planted solution, which a solver needs millions of nodes to find."""
     if method == "highs" and not hasattr(highs.library().cb, "kCallbackMipUserSolution"):
         pytest.skip("this SciPy's HiGHS takes no solution after its start")
-    model, best = hard_model(), np.random.default_rng(0).integers(0, 2, 40)
+    model, best = hard_model(40), np.random.default_rng(0).integers(0, 2, 40)
     run = Run(model._replace(row_upper=model.A @ best), Limits(nodes=3000))
     engine = engine_of(method, run)
     while run.x is None and not run.stopped:
