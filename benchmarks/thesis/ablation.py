@@ -14,6 +14,8 @@ from ddgpu.search.run import Limits, Run
 from ddgpu.search.tactics import Tactics
 
 from ..families.classic import banded_graph, knapsack, multiple_knapsack
+from ..families.large import sparse_graph
+from ..families.priced import assignment, facility
 from ..output import canvas, figure, style, table
 from ..peers import Answer
 from ..records import Record
@@ -21,24 +23,25 @@ from ..report import ratio
 from .study import Study
 
 PARTS = {
-    "relaxed diagrams": "relaxed_diagrams",
+    "simplify": "reductions",
+    "priced blocks": "blocks",
     "deduplication": "deduplication",
     "dominance": "dominance",
     "propagation": "propagation",
     "Lagrangian": "lagrangian",
     "clique cover": "clique_cover",
 }
-BY_LAYERS = {"clique_cover": False}
-FAMILIES: list[tuple[str, Callable[..., Model], tuple[int, int], dict[str, bool]]] = [
-    # title, generator, variables (usual and small), what is off throughout
-    ("independent set", partial(erdos_renyi, density=0.3), (200, 40), {}),
-    ("packing with knapsacks", watts_strogatz_knapsack, (350, 40), {}),
-    ("banded independent set", banded_graph, (300, 40), {}),
-    ("banded covering", partial(banded_cover, bandwidth=40), (250, 50), {}),
-    ("correlated knapsack", partial(knapsack, correlated=True), (300, 20), {}),
-    ("five knapsack rows", partial(multiple_knapsack, rows=5), (40, 12), {}),
-    ("independent set, no clique cover", partial(erdos_renyi, density=0.3), (90, 30), BY_LAYERS),
-    ("packing, no clique cover", watts_strogatz_knapsack, (200, 30), BY_LAYERS),
+FAMILIES: list[tuple[str, Callable[..., Model], tuple[int, int]]] = [
+    # title, generator, variables (usual and small)
+    ("independent set", partial(erdos_renyi, density=0.3), (200, 40)),
+    ("packing with knapsacks", watts_strogatz_knapsack, (350, 40)),
+    ("banded independent set", banded_graph, (300, 40)),
+    ("banded covering", partial(banded_cover, bandwidth=40), (250, 50)),
+    ("correlated knapsack", partial(knapsack, correlated=True), (300, 20)),
+    ("five knapsack rows", partial(multiple_knapsack, rows=5), (40, 12)),
+    ("sparse vertex cover", partial(sparse_graph, degree=3, problem="vertex-cover"), (1000, 60)),
+    ("assignment", lambda n, seed: assignment("c", 10, n // 10, seed), (1000, 300)),
+    ("facility location", lambda n, seed: facility(n // 60, 60, seed), (1200, 240)),
 ]
 
 
@@ -64,11 +67,9 @@ def ablation(study: Study) -> Iterator[str]:
     limit, rows, titles = study.limit(3), [], []
     picture, grid = canvas(1, len(PARTS), size=(11, 3.4))
     _solve(multiple_knapsack(12, 2, seed=0), {}, limit)  # loads code
-    for place, (name, make, sizes, base) in enumerate(FAMILIES):
-        n, variants = sizes[study.small], {"whole": base}
-        variants |= {
-            title: {**base, part: False} for title, part in PARTS.items() if part not in base
-        }
+    for place, (name, make, sizes) in enumerate(FAMILIES):
+        n = sizes[study.small]
+        variants = {"whole": {}} | {title: {part: False} for title, part in PARTS.items()}
         runs = [
             study.solves(
                 f"{name}, {n}, {seed}", partial(make, n, seed=seed), variants, _solve, limit
@@ -81,7 +82,7 @@ def ablation(study: Study) -> Iterator[str]:
             median(r.time for r in whole)
         )
         cells = [titles[-1], seconds, f"{median(r.nodes or 0 for r in whole):,.0f}"]
-        for k, axes in enumerate(grid[0, : len(variants) - 1], 1):
+        for k, axes in enumerate(grid[0], 1):
             pairs = [(run[k], run[0]) for run in runs]
             text = ratio(pairs)
             cells.append(text + _nodes(pairs))
@@ -95,7 +96,7 @@ def ablation(study: Study) -> Iterator[str]:
                 **style(0) | {"marker": marker, "markersize": 6},
                 markevery=[1],
             )
-        rows.append(cells + [""] * (len(PARTS) + 1 - len(variants)))
+        rows.append(cells)
     for axes, title in zip(grid[0], PARTS, strict=True):
         axes.set(xscale="log", xlim=(0.08, 300), ylim=(len(titles) - 0.5, -0.5))
         axes.set_xticks([0.1, 1, 10, 100], ["0.1", "1", "10", "100"])
@@ -111,9 +112,7 @@ def ablation(study: Study) -> Iterator[str]:
     yield (
         "Each cell is the time without that part as a multiple of the time with everything, and "
         f"in brackets the same for nodes. `>` is a run stopped at {limit:g} s. Where the nodes are "
-        "the same the part did not prune, and what is left is its cost and noise. A search with "
-        "the clique cover uses long arcs, and no relaxed diagrams, deduplication or dominance: the "
-        "last two rows show what those do when the cover is off."
+        "the same the part did not prune, and what is left is its cost and noise."
     )
     yield study.plot(picture, "Ablation")
     yield table(

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tactics:
-    clique_cover: bool = True  # long arcs on packing programs; else they are searched by layers
+    clique_cover: bool = True  # long arcs on packing programs
     reductions: bool = True
     propagation: bool = True
     lagrangian: bool = True
     deduplication: bool = True
     dominance: bool = True
-    relaxed_diagrams: bool = True
     heuristics: bool = True
     blocks: bool = True  # the priced engine's diagrams; else it prices every row

@@ -96,10 +96,6 @@ class Brancher(ABC):
         """The size of the smallest block that is worth handing to a cluster's worker."""
         return 1
 
-    def steps_left(self, block: Any) -> int | None:
-        """How many steps like the last one finish a block, where that can be told."""
-        return None
-
     def heuristic(self, tree: Tree) -> Iterator[Outcome]:
         """Short pieces of a search for good solutions, which need prove nothing."""
         return iter(())
@@ -122,7 +118,7 @@ class Tree:
         self.nodes = self.heuristic_nodes = 0
         self.work = self.heuristic_work = 0.0  # the first holds the second
         self._heuristic = brancher.heuristic(self) if blocks is None else iter(())
-        self._shrink, self._latest_work, self._node_work = 0, 0.0, brancher.node_work
+        self._shrink, self._node_work = 0, brancher.node_work
         self._held = [0]  # bytes in the first k blocks; a step changes only the top two
         if blocks is None:
             self.take(brancher.root())
@@ -186,10 +182,10 @@ class Tree:
                 raise
             self._shrink += 1
             return self.brancher.step_work
-        self._latest_work = self._count(outcome)
+        work = self._count(outcome)
         if outcome.work is not None and outcome.nodes:
             self._node_work = outcome.work / outcome.nodes
-        return self._latest_work
+        return work
 
     def _block_size(self, held_bytes: int) -> int:
         in_time = _STEP_WORK * self.brancher.backend.speed() / max(self._node_work, 1)
@@ -216,8 +212,6 @@ class Tree:
     def work_left(self) -> float:
         """An estimate, from following an even sample of each level down (Knuth's method)."""
         brancher = self.brancher
-        if len(self.stack) == 1 and (steps := brancher.steps_left(self.stack[0])):
-            return steps * self._latest_work
         total, until = 0.0, 1.1 * self.work + _SAMPLE_WORK
         size = min(_SAMPLE_SIZE, self._block_size(0))
         lent = [block.moved(None, brancher.backend) for block in self.lent()]

@@ -30,7 +30,7 @@ class ProgramLayers(LayerEngine):
         )
         reporter = Reporter.of(self.run, None, scale)
         search = self.search(self.new_tree(layers, reporter), reporter)
-        if type(self._program).merge is not DynamicProgram.merge and self.tactics.relaxed_diagrams:
+        if type(self._program).merge is not DynamicProgram.merge:
             with self.backend.active():
                 formulation = UserFormulation(self.backend, self._program)
             search = with_relaxed_bounds(search, formulation, reporter)
