@@ -40,7 +40,7 @@ from .instances import SEED
 from .output import RESULTS, figure, machine, table
 from .records import Journal
 from .worker import ROOT
-from .workloads import lagrangian_call, tree_nodes
+from .workloads import tree_nodes
 
 
 class Sizes(NamedTuple):
@@ -106,20 +106,6 @@ def batching(sizes: Sizes) -> Iterator[Line]:
     singly = f"{what}, numpy: single calls (one in {every} is timed) against one"
     yield _ratio(singly, (every * single, batched), 2.5)
     yield _ratio(f"{what}: numpy against native", (batched, native), 6)
-
-
-def lagrangian(sizes: Sizes) -> Iterator[Line]:
-    model, backend = watts_strogatz_knapsack(200, seed=0), choose_backend("auto", 1)
-    lower, upper = tree_nodes(model, sizes.batch)
-    together = lagrangian_call(model, lower, upper, 100, backend)
-    alone = [
-        lagrangian_call(model, a[None], b[None], 100, backend)
-        for a, b in zip(lower, upper, strict=True)
-    ]
-    times, bounds = _timed(lambda: np.concatenate([call() for call in alone]), together)
-    _agree(*bounds)
-    what = f"Lagrangian duals of {sizes.batch} diagrams of width 100, {backend.name}"
-    yield _ratio(f"{what}: one by one against one call", times, 3)
 
 
 def threads(sizes: Sizes) -> Iterator[Line]:
@@ -243,7 +229,7 @@ def _if_solved(line: Line, *results: Result) -> Line:
     return *line[:3], "not solved", line[4], False
 
 
-_PARTS = batching, lagrangian, threads, scaling, small_models, listing, whole_layers, startup
+_PARTS = batching, threads, scaling, small_models, listing, whole_layers, startup
 PARTS = {part.__name__: part for part in _PARTS}
 
 

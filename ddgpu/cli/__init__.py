@@ -13,6 +13,15 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit code 0 when a run ends with a status, 2 for bad input, 130 after an interruption."""
+    code = _run(arguments)
+    solvers = sys.modules.get("ddgpu.engines.mip.worker")
+    if arguments is None and solvers and solvers.is_any_solving():
+        sys.stderr.flush()
+        os._exit(code)  # all is written, and an orderly exit would wait for a stopped solver
+    return code
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     try:
         from ..model import DdgpuError, SolverError
         from . import commands
@@ -31,9 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # or the exit flush fails too
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, sys.stdout.fileno())  # or the exit flush fails too
         return 0
 
 

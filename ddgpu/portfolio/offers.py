@@ -31,7 +31,7 @@ class Thresholds:
     large_variables: int = 2048
     large_entries: int = 10_000
     first_work: float = 500.0  # at most, for each entry of the matrix, like those below
-    huge_entries: int = 600_000  # past this, heuristics also get the work for a bound, at once
+    huge_entries: int = 100_000  # past this, heuristics also get the work for a bound, at once
     huge_work: float = 1200.0
 
     # Simplifying, analysing, or starting a general solver. Under a limit each must fit.

@@ -18,6 +18,7 @@ from .shares import THRESHOLDS, Entry
 from .turns import Portfolio
 
 METHODS = ("auto", "dd", "hybrid", "scip", "highs")
+_SIMPLIFYING_SHARE, _LEAST_SIMPLIFYING = 1 / 4, 0.2  # of a time limit, and in seconds
 
 
 class Road(Engine):
@@ -54,7 +55,8 @@ class Road(Engine):
     def _search_parts(self) -> Steps:
         """It leaves no parts if there was nothing to simplify, or if the way back failed."""
         run = self.run
-        simplified = simplify(run.model, run.poll)
+        until = run.seconds + max(_LEAST_SIMPLIFYING, _SIMPLIFYING_SHARE * run.seconds_left)
+        simplified = simplify(run.model, lambda: run.poll() or run.seconds > until)
         if run.stopped or not (simplified.log or simplified.is_infeasible or not simplified.parts):
             yield 0.0
             return

@@ -83,7 +83,7 @@ class Portfolio(Engine):
             is_second = is_led and plan.fit < Fit.STRONG
             return max(plan.delay, THRESHOLDS.second_delay * is_second)
 
-        soonest = min((delay(e.plan) for e in live if e.plan.role != Role.HEURISTIC), default=0)
+        soonest = min((delay(entry.plan) for entry in live), default=0)
         return [entry for entry in live if delay(entry.plan) <= max(total, soonest)]
 
     def _estimate(self, entries: list[Entry]) -> float:

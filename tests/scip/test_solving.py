@@ -216,3 +216,24 @@ print(result.status, result.objective <= result.bound < 1e9)
         cwd=pytestconfig.rootpath,
     )  # fmt: skip
     assert (done.returncode, done.stdout, done.stderr) == (0, "interrupted True\n", "")
+
+
+def test_the_exit_waits_for_a_solver_that_cannot_stop_at_once(pytestconfig):
+    script = """
+import threading, time
+from ddgpu.engines.mip.worker import Worker
+worker, inside = Worker("deaf"), threading.Event()
+def job():
+    with worker.steering(print, list):
+        inside.set()
+        time.sleep(1)
+        print("left")
+worker.allow(1.0)
+worker.start(job, list)
+inside.wait()
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=60,
+        cwd=pytestconfig.rootpath,
+    )  # fmt: skip
+    assert (done.returncode, done.stdout.split()) == (0, ["left"])

@@ -135,11 +135,18 @@ class Worker:
                 self._controls.pop()
 
 
+def is_any_solving() -> bool:
+    return any(worker.is_solving for worker in list(_workers))
+
+
 @atexit.register
 def _wind_down() -> None:
-    """Give solvers a moment to leave their libraries before the process unloads them."""
+    """Wait for solvers to leave their libraries. One that came back to Python while that shuts down
+    would abort the process."""
     until, workers = time.perf_counter() + _EXIT_SECONDS, list(_workers)
     for worker in workers:
         worker.dismiss()
     for worker in workers:
         worker.is_idle.wait(max(0.0, until - time.perf_counter()))
+        while worker.is_solving:
+            worker.is_idle.wait(_EXIT_SECONDS)
