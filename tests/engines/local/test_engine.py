@@ -49,7 +49,7 @@ def test_the_optimum_lies_between_the_incumbent_and_the_bound(backend, make, see
     ("model", "gap"),
     [
         (large.knapsack(3000, 5, 0), 0.001),
-        (large.assignment(8, 120, "d", 0), 0.01),
+        (large.assignment("d", 8, 120, 0), 0.01),
         (large.covering(100, 1000, 3, 100, 0), 0.02),
     ],
 )
@@ -146,13 +146,13 @@ def test_a_row_that_holds_only_within_its_tolerance_is_not_priced_away():
 
 
 def test_a_seed_repeats_and_another_differs():
-    model = large.assignment(10, 100, "d", 0)
+    model = large.assignment("d", 10, 100, 0)
     one, same, other = (searched(model, 90 * MILLISECOND, seed=seed).x for seed in (1, 1, 2))
     assert (one == same).all() and (one != other).any()
 
 
 @pytest.mark.parametrize(
-    "model", [large.assignment(10, 200, "d", 0), large.triangulation(9000, 9, 0)]
+    "model", [large.assignment("d", 10, 200, 0), large.triangulation(9000, 9, 0)]
 )
 def test_it_goes_on_from_a_better_solution_that_the_run_gets_from_elsewhere(model):
     good = searched(model, 400 * MILLISECOND, seed=1)
@@ -207,7 +207,7 @@ def test_it_declines_continuous_variables_and_obeys_the_tactics():
 
 
 @pytest.mark.slow_when_emulated
-@pytest.mark.parametrize("model", [large.triangulation(40, 9, 0), large.assignment(3, 12, "d", 0)])
+@pytest.mark.parametrize("model", [large.triangulation(40, 9, 0), large.assignment("d", 3, 12, 0)])
 def test_short_rounds_run_on_the_emulated_gpu(simulated, monkeypatch, model):
     for name in ("launch", "first_round", "diagram_launch"):
         monkeypatch.setitem(vars(programs.THRESHOLDS), name, 1e5)

@@ -46,7 +46,7 @@ def test_the_choices_have_as_many_solutions_as_the_model(native, seed):
 
 
 def test_exactly_one_rows_become_choices_in_any_wording(native):
-    choices = choices_of(Context(native, 0), large.reworded(large.assignment(4, 9, "d", 0), 0))[0]
+    choices = choices_of(Context(native, 0), large.reworded(large.assignment("d", 4, 9, 0), 0))[0]
     assert np.diff(choices.first_option).tolist() == [4] * 9 and len(choices.lower) == 4
 
 

@@ -25,7 +25,7 @@ def launch_kernels(backend):
         for _ in zip(range(40), steps, strict=False):
             pass
     for model in (
-        large.assignment(4, 20, "d", 0),
+        large.assignment("d", 4, 20, 0),
         large.with_budgets(large.covering(20, 90, 4, 9, 0), 1, 12, 0),
         large.knapsack(45, 2, 0),
     ):
