@@ -107,7 +107,7 @@ def test_blocks_are_found_in_any_wording_and_beside_side_rows(make, knapsacks, p
     def crowded(seed):
         return families.with_side_rows(make, seed)
 
-    for model, extra in ((make(0), 0), (families.reworded(make, 0), 0), (crowded(0), 7)):
+    for model, extra in ((make(0), 0), (families.reworded(make(0), 0), 0), (crowded(0), 7)):
         layout = (structure := analyse(model)).layouts[0]
         assert layout.knapsacks == knapsacks
         assert priced <= layout.form.A.shape[0] - knapsacks <= priced + extra
@@ -151,14 +151,14 @@ def test_the_method_dd_solves_a_covering_model_with_it():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_root_bound_lies_between_the_lp_and_the_optimum(seed):
-    model = families.reworded(lambda seed: families.assignment("c", 5, 16, seed), seed)
+    model = families.reworded(families.assignment("c", 5, 16, seed), seed)
     found = root_bound(model, BoundOptions(1000), "native")
     assert found.lp_bound + 1 < found.bound <= milp_optimum(model)
     assert (found.formulation, found.captured.sum(), found.implied.sum()) == ("priced", 5, 0)
 
 
 def test_a_batch_of_an_assignment_model_gets_the_priced_bounds():
-    model = families.reworded(lambda seed: families.assignment("c", 5, 16, seed), 0)
+    model = families.reworded(families.assignment("c", 5, 16, 0), 0)
     rng, best = np.random.default_rng(0), solve(model, method="dd").x
     fixed = rng.random((5, 80)) < 0.3
     values = np.where(rng.random((5, 80)) < 0.06, 1 - best, best)
