@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ddgpu.model import Model
+from ddgpu import DynamicProgram, Model
 
 from .peers import Answer
 from .records import Record
@@ -14,8 +14,11 @@ MIXED_ROWS = 1e-5
 """Relative violation allowed with continuous variables: ten times what the peers allow."""
 
 
-def fault(model: Model, answer: Answer) -> str:
-    """What the model alone shows to be wrong with an answer; empty if nothing."""
+def fault(model: Model | DynamicProgram, answer: Answer) -> str:
+    """What the model alone shows to be wrong with an answer; empty if nothing. Of a dynamic program
+    the solvers hold different models, so only their values are compared."""
+    if isinstance(model, DynamicProgram):
+        return ""
     if answer.x is None:
         claims_one = answer.status == "optimal" or answer.objective is not None
         return "it gives no solution" if claims_one else ""

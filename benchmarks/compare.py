@@ -30,7 +30,9 @@ from .solvers import NAMES, Solver, solver
 from .summary import Summary
 from .worker import measure
 
-DEFAULT = "auto,scip,highs,cpsat,cliquer,didppy"
+DEFAULT = "auto,scip,highs,cpsat,cliquer,didppy,table"
+MARGIN = 1.2
+"""A run that need only be shown slower than a proof may take this many times as long."""
 ON_REQUEST = ("variations", "large-")  # how the suites begin that have a purpose of their own
 
 
@@ -52,7 +54,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--time-limit", type=_positive, default=20.0, metavar="S", help="for a run (default: 20)")
     add("--budget", type=_positive, default=math.inf, metavar="S", help="start no run after this")
     add("--cpsat-workers", type=_count, default=1, metavar="N")
-    add("--one-formulation", action="store_true", help="no second try after a run is stopped")
+    add("--one-formulation", action="store_true", help="only the first of a peer's ways")
+    add("--race", action="store_true", help="stop a peer that is behind a general peer's proof")
     add("--repeats", type=_count, default=5, metavar="N", help="of a short run, at most")
     add("--redo", **listed, default=[], metavar="SOLVER", help="measure these anew")
     add("--jobs", type=_count, default=1, metavar="N", help="runs at a time")
@@ -82,7 +85,7 @@ def _instances(options: argparse.Namespace) -> list[Instance]:
     found = from_files(options.files, options.problem)
     found += [instance for name in suites for instance in suite(name, options.seed)]
     if options.shuffle:
-        found = [replace(instance, shuffle=True) for instance in found]
+        found = [replace(instance, shuffle=not instance.is_program) for instance in found]
     chosen = {
         instance.key: instance
         for instance in found
@@ -97,27 +100,35 @@ def _instances(options: argparse.Namespace) -> list[Instance]:
 def _run_all(
     records: Records, instances: list[Instance], solvers: list[Solver], options: argparse.Namespace
 ) -> None:
-    """First formulations come first, so that a run cut short by its budget has the most to show."""
-    end, limit = time.monotonic() + options.budget, options.time_limit
+    """First formulations come first, so that a run cut short by its budget has the most to show.
+    Each further one gets only the time that it would have to beat."""
+    end = time.monotonic() + options.budget
     redo = {solver(name, options.cpsat_workers).name for name in options.redo}
+    pacers = [s.name for s in solvers if options.race and s.is_general_peer]
 
     def run(instance: Instance, who: Solver, attempt: int) -> None:
-        formulations = who.on_graphs if instance.problem else who.on_models
+        formulations = who.formulations(instance)
         if attempt >= len(formulations) or time.monotonic() > end:
             return
-        kept, anew = records.of(instance.key, who.name), who.name in redo and attempt == 0
-        own, first = kept.get(formulations[attempt]), kept.get(formulations[0])
-        if not anew and own and own.settles(limit):
+        formulation, anew = formulations[attempt], who.name in redo and attempt == 0
+        kept = records.of(instance.key, who.name)
+        if attempt and not any(record.is_timed for record in kept.values()):
             return
-        if attempt and not (first and first.is_timed and not first.is_solved):
+        pace = [name for name in pacers if name != who.name and not who.is_ours]
+        pace += [who.name] if attempt else []
+        proofs = (r for name in pace for r in records.of(instance.key, name).values())
+        ahead = [MARGIN * r.time for r in proofs if r.is_solved and not r.fault]
+        limit = min([options.time_limit, *ahead])
+        if not anew and formulation in kept and kept[formulation].settles(limit):
             return
-        record = measure(instance, who.name, formulations[attempt], limit, options.repeats)
+        record = measure(instance, who.name, formulation, limit, options.repeats)
         records.add(record, alone=anew)
         name = f"{who.name} ({record.formulation})" if record.formulation else who.name
         outcome = f"{figure(record.seconds)} s" if record.is_timed else record.note
         _say(f"{instance.title}: {name}: {record.status}, {outcome}")
 
-    for attempt in range(1 if options.one_formulation else 2):
+    most = max((len(who.formulations(i)) for i in instances for who in solvers), default=0)
+    for attempt in range(1 if options.one_formulation else most):
         pool = ThreadPoolExecutor(options.jobs)
         try:
             for job in [pool.submit(run, i, who, attempt) for i in instances for who in solvers]:

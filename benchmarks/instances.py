@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import hashlib
+import pickle
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from ddgpu import DynamicProgram
 from ddgpu.io import read
 from ddgpu.io.files import COMPRESSIONS
 from ddgpu.model import GraphModel, InputError, Model
@@ -59,6 +61,7 @@ class Instance:
     family: str = ""
     """Of a file, the name of its folder."""
     seed: int = 0
+    is_program: bool = False
 
     @property
     def key(self) -> str:
@@ -69,7 +72,7 @@ class Instance:
     def title(self) -> str:
         return self.name + "-shuffled" * self.shuffle
 
-    def load(self) -> Model:
+    def load(self) -> Model | DynamicProgram:
         if self.path:
             model = read(self.path, problem=self.problem)
         else:
@@ -82,12 +85,18 @@ def suite(family: str, seed: int) -> list[Instance]:
     found = []
     for name, make in families()[family].items():
         model = make(seed)
-        matrix = model.adjacency if isinstance(model, GraphModel) else model.A
-        content = b"".join(a.tobytes() for a in (model.c, matrix.indices, matrix.data))
-        digest = f"{name}:{hashlib.sha256(content).hexdigest()[:16]}"
+        digest = f"{name}:{hashlib.sha256(_content(model)).hexdigest()[:16]}"
         problem = model.problem if isinstance(model, GraphModel) else None
-        found.append(Instance(name, digest, problem=problem, family=family, seed=seed))
+        instance = Instance(name, digest, problem=problem, family=family, seed=seed)
+        found.append(replace(instance, is_program=isinstance(model, DynamicProgram)))
     return found
+
+
+def _content(model: Model | DynamicProgram) -> bytes:
+    if isinstance(model, DynamicProgram):
+        return pickle.dumps(model)
+    matrix = model.adjacency if isinstance(model, GraphModel) else model.A
+    return b"".join(a.tobytes() for a in (model.c, matrix.indices, matrix.data))
 
 
 def from_files(places: Iterable[Path], problem: str | None = None) -> list[Instance]:

@@ -52,7 +52,7 @@ class Report:
             "## Seconds to a proof",
             f"{machine()}. One thread unless the heading says otherwise. The solve alone is timed "
             "(for cliquer, its process), and short runs are medians. `>` marks a run that was "
-            "stopped, and \N{DAGGER} a solver's second formulation. "
+            "stopped, and \N{DAGGER} a solver's later formulation. "
             f"The shift is {SHIFT:g} s.",
             self._times(),
         ]
@@ -102,7 +102,7 @@ class Report:
             return "**wrong**"
         if not record.is_timed:
             return "failed"
-        second = record.formulation in (*solver.on_graphs[1:], *solver.on_models[1:])
+        second = record.formulation in solver.formulations(instance)[1:]
         if record.is_solved:
             return figure(record.time) + "\N{DAGGER}" * second
         return f">{float(f'{record.time:.2g}'):g}"

@@ -19,7 +19,8 @@ from typing import Any
 from ddgpu import engines
 from ddgpu.model import InputError
 
-from . import peers
+from . import peers, special_peers
+from .instances import Instance
 from .peers import Answer, Solve, Task
 
 CLIQUE_ROWS = ("maximal cliques", "each edge once")
@@ -35,6 +36,12 @@ class Solver:
     on_graphs: tuple[str, ...] = ("",)
     """Formulations, the one that is usually better first."""
     on_models: tuple[str, ...] = ("",)
+    on_programs: tuple[str, ...] = ()
+
+    def formulations(self, instance: Instance) -> tuple[str, ...]:
+        if instance.is_program:
+            return self.on_programs
+        return self.on_graphs if instance.problem else self.on_models
 
     @property
     def is_ours(self) -> bool:
@@ -83,7 +90,8 @@ def _attached(task: Task) -> Solve:
 
 
 def _ours(name: str, title: str, **options: Any) -> Solver:
-    return Solver(name, title, partial(_ddgpu, **options), "ddgpu")
+    on_programs = ("",) if options["method"] in ("auto", "dd") else ()
+    return Solver(name, title, partial(_ddgpu, **options), "ddgpu", on_programs=on_programs)
 
 
 _SOLVERS = {
@@ -98,8 +106,9 @@ _SOLVERS = {
         Solver("attach", "SCIP with attach", _attached, "ddgpu", CLIQUE_ROWS),
         Solver("scip", "SCIP", peers.scip, "pyscipopt", CLIQUE_ROWS),
         Solver("highs", "HiGHS", peers.highs, "highspy", CLIQUE_ROWS),
-        Solver("cliquer", "cliquer", peers.cliquer, "cliquer", on_models=()),
-        Solver("didppy", "DIDPPy", peers.didppy, "didppy", ("jumps", "layers"), ("A*", "beam")),
+        Solver("cliquer", "cliquer", special_peers.cliquer, "cliquer", on_models=()),
+        Solver("didppy", "DIDPPy", special_peers.didppy, "didppy", *special_peers.DIDPPY_WAYS),
+        Solver("table", "NumPy table", special_peers.table, "numpy", on_graphs=()),
     ]
 }
 NAMES = (*_SOLVERS, "cpsat", "cpsat-N")

@@ -11,6 +11,8 @@ from .records import Record
 from .report import Report, fastest, ratio
 from .solvers import Solver
 
+UNSTRUCTURED = ("general", "miplib")  # these families are no part of the mean
+
 Pair = tuple[Record, Record]
 """The best peer's run and ours."""
 
@@ -19,8 +21,10 @@ class Summary:
     def __init__(self, report: Report, peers: Sequence[Solver]) -> None:
         self.pairs: dict[str, list[Pair]] = {}
         columns = [report.column(peer) for peer in peers if peer in report.solvers[1:]]
+        special = [report.column(peer) for peer in report.solvers[1:] if not peer.is_ours]
         for k, ours in enumerate(report.column(report.solvers[0])):
-            if ours and (best := fastest(*(column[k] for column in columns))):
+            given = special if report.instances[k].is_program else columns
+            if ours and (best := fastest(*(column[k] for column in given))):
                 self.pairs.setdefault(report.instances[k].family, []).append((best, ours))
 
     def markdown(self) -> str:
@@ -28,11 +32,15 @@ class Summary:
             return ""
         header = ["family", "instances", "we prove", "a peer proves", "ratio", "least", "most"]
         rows = [_row(family, pairs) for family, pairs in self.pairs.items()]
-        means = [geometric_mean(map(_gain, t)) for p in self.pairs.values() if (t := _telling(p))]
+        structured = [p for family, p in self.pairs.items() if family.lower() not in UNSTRUCTURED]
+        means = [geometric_mean(map(_gain, t)) for p in structured if (t := _telling(p))]
         if len(means) > 1:
             mean = figure(geometric_mean(means))
-            rows.append(["**mean of the families**", "", "", "", mean, "", ""])
-        note = "The ratio is the best general solver's time over ours, as a geometric mean."
+            rows.append(["**mean of the structured families**", "", "", "", mean, "", ""])
+        note = (
+            "The ratio is the best general solver's time over ours, as a geometric mean. "
+            "On dynamic programs the peer is the best solver of DIDPPy."
+        )
         return f"## By family\n\n{note}\n\n{table(header, rows)}\n\n"
 
     def plot(self, path: Path) -> None:
@@ -50,7 +58,7 @@ class Summary:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(lambda value, _: f"{value:,g}")
         axes.set_yticks(range(len(order)), order)
-        axes.set_xlabel("times faster than the best general solver (an arrow is a bound)")
+        axes.set_xlabel("times faster than the best peer (an arrow is a bound)")
         save(picture, path)
 
 

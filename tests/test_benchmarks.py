@@ -6,13 +6,13 @@ import pytest
 
 from benchmarks import compare, worker
 from benchmarks.checks import contradictions, fault
-from benchmarks.families import variations
+from benchmarks.families import general, variations
 from benchmarks.families.classic import banded_graph, knapsack, multiple_knapsack
 from benchmarks.instances import Instance, from_files, shuffled
 from benchmarks.peers import Answer, Task
 from benchmarks.records import Record, Records
 from benchmarks.report import Report
-from benchmarks.solvers import solver
+from benchmarks.solvers import Solver, solver
 from benchmarks.summary import Summary
 from ddgpu import solve
 from ddgpu.model import GraphModel
@@ -43,7 +43,7 @@ def command(graph, tmp_path):
     return lambda *more: compare.main([*given, "--repeats", "1", *more])
 
 
-@pytest.mark.parametrize("name", ["dd", "scip", "cliquer", "didppy"])
+@pytest.mark.parametrize("name", ["dd", "scip", "cliquer", "didppy", "table"])
 def test_each_formulation_of_a_solver_finds_the_optimum(name, tmp_path):
     who, weights = solver(name), np.arange(1, 13)
     if not who.is_installed:
@@ -104,6 +104,30 @@ def test_only_runs_that_would_tell_something_new_are_made(command, monkeypatch):
     assert runs("--time-limit", "4") == runs("--time-limit", "9", "--report") == []
     assert runs("--time-limit", "6") == ["maximal cliques", "each edge once"]
     assert runs("--time-limit", "6", "--redo", "scip") == ["maximal cliques", "each edge once"]
+
+
+def test_in_a_race_a_peer_gets_only_the_time_that_it_must_beat(command, monkeypatch):
+    limits = {}
+
+    def measure(instance, name, formulation, limit, repeats):
+        limits[name, formulation] = limit
+        seconds = {"scip": 5.0, "highs": 2.0}.get(name, 1.0)
+        return record(name, key=instance.key, formulation=formulation, seconds=seconds)
+
+    monkeypatch.setattr(compare, "measure", measure)
+    monkeypatch.setattr(compare, "MARGIN", 1)
+    monkeypatch.setattr(Solver, "is_installed", True)
+    monkeypatch.setattr(Report, "cactus", lambda *_: None)
+    monkeypatch.setattr(Summary, "plot", lambda *_: None)
+    assert command("--solvers", "dd,scip,highs,auto", "--race", "--time-limit", "9") == 0
+    assert list(limits.values()) == [9, 9, 5, 9, 2, 2]
+
+
+@pytest.mark.parametrize(
+    "model", [general.lot_sizing(2, 4, 0), general.network(6, 12, 0), general.job_shop(3, 2, 0)]
+)
+def test_a_general_model_is_solved_as_highs_solves_it(model):
+    assert solve(model).objective == pytest.approx(milp_optimum(model))
 
 
 @pytest.mark.parametrize(

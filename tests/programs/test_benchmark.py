@@ -2,8 +2,8 @@ import pytest
 
 import ddgpu
 from benchmarks import program_models as models
-from benchmarks import programs
-from benchmarks.programs import Row
+from benchmarks.peers import Task
+from benchmarks.solvers import solver
 
 SMALL = {
     "time-windows": lambda seed: models.TimeWindows(10, 120, seed),
@@ -13,25 +13,13 @@ SMALL = {
 }
 
 
-@pytest.mark.parametrize("family", programs.FAMILIES)
-def test_both_models_of_a_problem_have_one_optimum(family):
-    didppy = pytest.importorskip("didppy")
+@pytest.mark.parametrize("family", SMALL)
+def test_both_models_of_a_problem_have_one_optimum(family, tmp_path):
+    pytest.importorskip("didppy")
     for seed in range(3):
         program = SMALL[family](seed)
         best = ddgpu.build_diagram(program).optimize().value
         assert ddgpu.solve(program).objective == best
-        for model in program.in_didppy().values():
-            assert didppy.CAASDy(model, quiet=True).search().cost == best
-
-
-def test_the_summary_takes_the_best_peer_and_finds_contradictions():
-    rows = [
-        Row("tardiness", "hard", "ddgpu", 2.0, 10, True),
-        Row("tardiness", "hard", "slow", 9.0, 10, True),
-        Row("tardiness", "hard", "fast", 6.0, 10, True),
-        Row("tardiness", "hard", "stopped", 5.9, 12, False),
-        Row("knapsack", "easy", "ddgpu", 0.1, 10, True),
-        Row("knapsack", "easy", "fast", 0.5, 11, False),
-    ]
-    assert programs.ratios(rows) == {"tardiness": [3.0]}
-    assert programs.contradictions(rows) == ["knapsack easy: ddgpu proves 10, fast has 11"]
+        for label in program.in_didppy():
+            answer = solver("didppy").prepare(Task(program, f"CAASDy{label}", 30, tmp_path))()()
+            assert (answer.status, answer.objective) == ("optimal", best)
