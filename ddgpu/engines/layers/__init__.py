@@ -31,4 +31,7 @@ def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
 
 
 def program_plans(program: DynamicProgram) -> list[Plan]:
-    return [Plan("layers", Fit.STRONG, "exact layers", partial(ProgramLayers, program))]
+    kind, reason = type(program), "exact layers"
+    if kind.bound is DynamicProgram.bound and kind.merge is DynamicProgram.merge:
+        reason += "; a stopped run has no bound until the program gets a `bound` or `merge` method"
+    return [Plan("layers", Fit.STRONG, reason, partial(ProgramLayers, program))]

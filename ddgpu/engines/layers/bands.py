@@ -100,9 +100,8 @@ class BandSearch:
         )
         form = replace(self._alone, program=replace(self._alone.program, weights=weights))
         tactics = replace(engine.tactics, heuristics=False)
-        layers = Layers(
-            engine.tables(form, None, True), _NO_CUTOFF, tactics, engine.run.limits.memory
-        )
+        tables, memory = engine.tables(form, None, True), engine.run.limits.memory
+        layers = Layers(tables, _NO_CUTOFF, tactics, memory, may_shelve=False)
         layers.longest = longest = np.full(n + 1, -math.inf)
         tree = engine.new_tree(layers, reporter)
         yield from engine.search(tree, reporter, self._limits.band_nodes * n)

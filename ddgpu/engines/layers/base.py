@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Callable
 
-from ...formulations.program import Program
+from ...backends import Backend
+from ...formulations.program import Program, Scale
+from ...formulations.stages import Stages
 from ...model.arrays import Array
 from ...search.engine import MILLISECOND, Resources, Steps
 from ...search.reporter import Reporter
@@ -25,6 +28,12 @@ _SETUP_WORK, _ENTRY_WORK = 1.5 * MILLISECOND, 250.0  # of a tree's tables, and p
 
 
 class LayerEngine(TreeEngine):
+    def brancher(
+        self, formulate: Callable[[Backend], Stages], scale: Scale, is_whole: bool = True
+    ) -> Layers:
+        memory, may_shelve = self.run.limits.memory, not self.resources.cluster
+        return Layers(formulate, scale, self.tactics, memory, is_whole, may_shelve)
+
     def work_left(self) -> float | None:
         """Samples are not united with the rest, so they overrate layers that stay whole. Those
         are taken to go on growing for a while as they did over the last quarter of the way."""
@@ -77,7 +86,7 @@ class RowEngine(LayerEngine):
     def layers(self, form: RowForm, pool: Pool | None = None, *, is_band: bool = False) -> Layers:
         tables = self.tables(form, pool)
         is_whole = is_band or tables.words == 1 or tables.state_bits <= self.thresholds.whole_bits
-        return Layers(tables, self.structure.scale, self.tactics, self.run.limits.memory, is_whole)
+        return self.brancher(tables, self.structure.scale, is_whole)
 
     def tables(self, form: RowForm, pool: Pool | None, is_reversed: bool = False) -> RowTables:
         self.spent += _SETUP_WORK + _ENTRY_WORK * form.program.A.nnz

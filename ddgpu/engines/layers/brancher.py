@@ -1,7 +1,7 @@
 """Branching by exact layers, for any dynamic program with a fixed order.
 
 Children are pruned by their bounds, equal states are united, and dominated ones are dropped. Layers
-stay whole for as long as memory allows. Restricted diagrams, *beams*, supply the incumbents.
+stay whole for as long as memory and disk allow. Restricted diagrams, *beams*, supply incumbents.
 """
 
 from __future__ import annotations
@@ -23,9 +23,11 @@ from . import thresholds
 from .budgets import BackOff, Memory
 from .front import BUCKETS, Front, Gathered
 from .nodes import MAX_CODE, ROOT, Nodes, Trail
+from .shelves import Disk, Piece, Shelf, fetched
 
 _MOVE_WORK = 4.0  # to copy one word of a node to another place
 _CHOICE_WORK = 30.0  # to rank a node for a beam
+_STEPS = 8  # the spare memory holds the children of so many steps, or one with its temporaries
 _MAX_LEAP = 64  # layers
 _RANKS = 255  # a layer is put in order by this many grades of its bounds
 
@@ -46,12 +48,15 @@ class Layers(Brancher):
         tactics: Tactics,
         memory_limit: float = math.inf,
         keeps_layers_whole: bool = True,
+        may_shelve: bool = True,
     ) -> None:
         """`memory_limit` is that of the whole process. Where few states are equal, it is faster
-        not to keep layers whole, but to go depth first in blocks that fit the cache."""
+        not to keep layers whole, but to go depth first in blocks that fit the cache. Shelves
+        do not suit a cluster, whose blocks travel whole."""
         self.formulate, self._scale, self._tactics = formulate, scale, tactics
         self._thresholds, self.keeps_layers_whole = thresholds.THRESHOLDS, keeps_layers_whole
         self._memory, self._held = Memory(memory_limit, self._thresholds), 0
+        self._disk = Disk(self._thresholds if may_shelve else replace(self._thresholds, disk=0))
         self._uniting, self._dominance = BackOff(), BackOff()
         self.beam: int | None = None
         self.dropped = -math.inf  # a bound on the nodes that the beam left out
@@ -81,7 +86,7 @@ class Layers(Brancher):
 
     def block_size(self, held_bytes: int) -> int:
         self._held, limits = held_bytes, self._thresholds
-        spare = self._memory.spare(held_bytes) / 8
+        spare = self._memory.spare(held_bytes) / _STEPS
         wanted = self.backend.block_bytes() * (limits.step_blocks if self._is_whole else 1)
         return int(max(limits.least_step, min(spare, wanted) // self._node_bytes))
 
@@ -92,8 +97,15 @@ class Layers(Brancher):
     def least_share(self) -> int:
         """The parts of a layer no longer share their equal states, which multiplies the work.
         So a layer is cut no finer than one machine would cut it."""
-        whole = self._memory.spare(math.inf, 0) // (4 * self._node_bytes) if self._is_whole else 0
-        return max(self.block_size(0), int(whole))
+        room = max(self._memory.spare(math.inf, 0), self._shelf_room()) if self._is_whole else 0
+        return max(self.block_size(0), int(room // (4 * self._node_bytes)))
+
+    def _shelf_room(self) -> float:
+        """The bytes of a layer's children on a shelf. A bucket of them must fit a step."""
+        if self.beam or not self._is_whole:
+            return 0.0
+        disk = self._disk.spare() + self._disk.used
+        return min(disk / 4, BUCKETS * self._memory.spare(math.inf, 0) / _STEPS)
 
     def branch(self, block: Front, best: float) -> Outcome:
         outcome, extra = self._branch(block, float(self._scale.cutoff(best))), 0.0
@@ -111,17 +123,20 @@ class Layers(Brancher):
             block = self._with_room_in_codes(block)
         rest, taken = block.cut(size) if block.is_whole else ((), block.pieces)
         assert block.backend
-        parents = Nodes.joined(taken, block.backend.xp)
+        parents = fetched(taken, block.backend)
         if not (rest or block.gathered):
             return self._leap(block, parents, cutoff, size) or self._advance(block, parents, cutoff)
         stages = self._stages_for(block.size)
         children, outcome = self._children(stages, block, parents, cutoff)
         gathered = block.gathered
         if len(children):
-            gathered += (self._gather(stages, children, block.backend),)
-        is_full = bool(rest and gathered) and _nbytes(gathered) >= self._memory.spare(self._held)
+            gathered += (block.kept(self._gather(stages, children, block.backend)),)
+        is_full = bool(rest and gathered) and (
+            sum(part.nodes.nbytes for part in gathered) >= self._memory.spare(self._held)
+            or (block.shelf and _count(gathered) * self._node_bytes >= self._shelf_room())
+        )
         fan = self._fans[block.depth]
-        front = replace(block, pieces=rest, gathered=gathered, fan=fan, is_full=is_full)
+        front = replace(block, pieces=rest, gathered=gathered, fan=fan, is_full=bool(is_full))
         work = outcome.work + _MOVE_WORK * children.nbytes / 8  # type: ignore[operator]
         return outcome._replace(children=front, work=work)
 
@@ -202,54 +217,66 @@ class Layers(Brancher):
         return Gathered(children.take(order).moved(backend, home), np.append(starts, len(order)))
 
     def _thin_buckets(self, block: Front, size: int) -> Outcome:
+        if block.shelf and not block.thinned:  # so that the old file goes when all is thinned
+            block = replace(block, shelf=Shelf(self._disk))
         assert block.backend
         starts = np.sum([part.starts for part in block.gathered], axis=0)
         first, depth = block.bucket, block.depth
         fitting = np.searchsorted(starts, starts[first] + size, side="right") - 1
         last = int(max(fitting, np.searchsorted(starts, starts[first], side="right")))
         parts = [part.within(first, last) for part in block.gathered]
-        nodes, stages = Nodes.joined(parts, block.backend.xp), self._stages_for(size)
+        nodes, stages = fetched(parts, block.backend), self._stages_for(size)
         work = len(nodes) * stages.node_work / 2 + _MOVE_WORK * nodes.nbytes / 8
         nodes = self._thinned(stages, nodes.moved(block.backend, stages.backend), depth + 1)
         if block.pieces:
             part = self._gather(stages, nodes, block.backend)
         else:
             part = Gathered(nodes.moved(stages.backend, block.backend), None)
-        thinned, outcome = (*block.thinned, part), Outcome(0, work=work)
+        thinned, outcome = (*block.thinned, block.kept(part)), Outcome(0, work=work)
         if starts[last] < starts[-1]:
             return outcome._replace(children=replace(block, thinned=thinned, bucket=last))
         if block.pieces:
-            has_room = _nbytes(thinned) < self._thresholds.compaction * _nbytes(block.gathered)
+            has_room = _count(thinned) < self._thresholds.compaction * _count(block.gathered)
             front = replace(block, gathered=thinned, thinned=(), bucket=0, is_full=False)
+            if not (has_room or block.shelf) and self._is_worth_a_shelf(_count(thinned)):
+                front, has_room = front.shelved(Shelf(self._disk)), True
             return outcome._replace(children=replace(front, is_whole=has_room))
         pieces, radix = tuple(part.nodes for part in thinned), block.radix * block.fan
         return self._arrived(outcome, block.backend, pieces, depth + 1, block.trail, radix)
 
+    def _is_worth_a_shelf(self, count: int) -> bool:
+        return 2 * count * self._node_bytes < min(self._shelf_room(), self._disk.spare())
+
     def _arrived(
-        self, outcome: Outcome, backend: Any, pieces: tuple[Nodes, ...], depth: int, trail: Trail,
+        self, outcome: Outcome, backend: Any, pieces: tuple[Piece, ...], depth: int, trail: Trail,
         radix: int,
     ) -> Outcome:  # fmt: skip
         """The outcome with these nodes as its children, or with the best as its solution."""
         if not (pieces := tuple(filter(len, pieces))):
             return outcome
         if self.longest is not None:
-            self.longest[depth] = max(self.longest[depth], *(float(p.value.max()) for p in pieces))
+            values = (float(fetched([piece], backend).value.max()) for piece in pieces)
+            self.longest[depth] = max(self.longest[depth], *values)
         if depth == len(self._fans):
-            best = max(pieces, key=lambda piece: float(piece.value.max()))
-            return self._with_solution(outcome, best, depth, trail)
+            for piece in pieces:
+                outcome = self._with_solution(outcome, fetched([piece], backend), depth, trail)
+            return outcome
         count, branching = sum(map(len, pieces)), self.stages.branching(depth)
         if self.beam and count > self.beam:
-            pieces = (self._best_nodes(Nodes.joined(pieces, backend.xp), backend.xp),)
+            pieces = (self._best_nodes(fetched(pieces, backend), backend.xp),)
         elif (
             not self._is_whole
             and len(pieces) == 1
             and count * branching > self.block_size(self._held)
         ):
-            pieces = (_ranked(pieces[0], backend.xp),)
+            pieces = (_ranked(fetched(pieces, backend), backend.xp),)
         self.widths[depth] += count
         if count > self._widest:
             self._widest, self._has_bounds = count, pieces[0].bound < math.inf
         front = Front(backend, pieces, depth, max(1, branching), trail, radix, self._is_whole)
+        if not all(piece.nbytes for piece in pieces):
+            is_wide = 4 * count * self._node_bytes > self._memory.spare(math.inf, 0)
+            front = replace(front, shelf=Shelf(self._disk) if is_wide else None)
         return outcome._replace(children=front)
 
     def _best_nodes(self, nodes: Nodes, xp: Any) -> Nodes:
@@ -273,20 +300,12 @@ class Layers(Brancher):
 
     def _with_room_in_codes(self, block: Front) -> Front:
         """The block, with a new trail if another digit would not fit its codes."""
-        backend, trail = block.backend, block.trail
-        if len(trail.codes) * block.radix * self._fans[block.depth] <= MAX_CODE:
+        if len(block.trail.codes) * block.radix * self._fans[block.depth] <= MAX_CODE:
             return block
-        assert backend
-        codes = np.concatenate([backend.get(piece.code) for piece in block.pieces])
-        trail = Trail(trail, codes, block.depth, block.radix, trail.nbytes + codes.nbytes)
-        if trail.nbytes > self._memory.spare(trail.nbytes, 0) / 4:
-            trail = trail.pruned()
-        pieces, start = [], 0
-        for piece in block.pieces:
-            pieces.append(
-                replace(piece, code=backend.xp.arange(start, start := start + len(piece)))
-            )
-        return replace(block, pieces=tuple(pieces), trail=trail, radix=1)
+        block = block.renumbered(block.shelf and Shelf(self._disk))
+        if block.trail.nbytes > self._memory.spare(block.trail.nbytes, 0) / 4:
+            return replace(block, trail=block.trail.pruned())
+        return block
 
     def narrowed(self, beam: int) -> Self:
         """A brancher that keeps only the best nodes of each layer: a restricted diagram."""
@@ -324,8 +343,8 @@ class Layers(Brancher):
         return width > lag * self._next_beam
 
 
-def _nbytes(parts: tuple[Gathered, ...]) -> int:
-    return sum(part.nodes.nbytes for part in parts)
+def _count(parts: tuple[Gathered, ...]) -> int:
+    return sum(len(part.nodes) for part in parts)
 
 
 def _place(block: Front) -> tuple[int, Trail, int]:

@@ -3,13 +3,16 @@
 A layer that is too wide for one step is still united as a whole. First its pieces are expanded, a
 few at each step, and the children are *gathered* in buckets by their keys. Then the buckets are
 thinned, a few at each step. If the children fill the memory before all are there, they are thinned
-early. Only when that makes too little room does a part of the layer go ahead alone.
+early. When that makes too little room, they wait on a *shelf*, which is a file. Only when that is
+full too does a part of the layer go ahead alone.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +20,7 @@ import numpy as np
 from ...backends import Backend
 from ...model.arrays import Array
 from .nodes import Nodes, Trail
+from .shelves import Piece, Shelf, fetched
 
 BUCKETS = 256  # as in `bucket_keys`
 
@@ -24,17 +28,17 @@ BUCKETS = 256  # as in `bucket_keys`
 class Gathered(NamedTuple):
     """Children in the order of their buckets."""
 
-    nodes: Nodes
+    nodes: Piece
     starts: Array  # [bucket + 1], on the host; None if no more children are to come
 
-    def within(self, first: int, last: int) -> Nodes:
+    def within(self, first: int, last: int) -> Piece:
         return self.nodes.part(self.starts[first], self.starts[last])
 
 
 @dataclass(frozen=True, eq=False)
 class Front:
     backend: Backend | None  # whose arrays these are
-    pieces: tuple[Nodes, ...]  # the nodes that wait to be expanded, the most promising last
+    pieces: tuple[Piece, ...]  # the nodes that wait to be expanded, the most promising last
     depth: int
     branching: int  # about how many children each has
     trail: Trail
@@ -47,18 +51,20 @@ class Front:
     bucket: int = 0
     is_full: bool = False  # the buckets are to be thinned before more pieces are expanded
     fan: int = 1  # of the layer's variable, which the children's codes already hold
+    shelf: Shelf | None = None  # where the next children go, if not into memory
 
     @property
     def count(self) -> int:
         return sum(map(len, self.pieces))
 
-    @property
+    @cached_property
     def size(self) -> int:
-        waiting = sum(int(part.starts[-1] - part.starts[self.bucket]) for part in self.gathered)
+        at = self.bucket
+        waiting = sum([part.starts.item(-1) - part.starts.item(at) for part in self.gathered])
         return self.count * self.branching + waiting
 
     @property
-    def _all(self) -> tuple[Nodes, ...]:
+    def _all(self) -> tuple[Piece, ...]:
         return *self.pieces, *[part.nodes for part in self.gathered + self.thinned]
 
     @property
@@ -68,7 +74,38 @@ class Front:
     def bound(self) -> float:
         return max((nodes.bound for nodes in self._all), default=-math.inf)
 
-    def cut(self, size: int) -> tuple[tuple[Nodes, ...], tuple[Nodes, ...]]:
+    def shelved(self, shelf: Shelf) -> Front:
+        """With its nodes and the children so far on the shelf."""
+        assert self.backend
+        pieces = tuple(shelf.put(piece, self.backend) for piece in self.pieces)
+        front = replace(self, pieces=pieces, shelf=shelf)
+        return replace(front, gathered=tuple(map(front.kept, self.gathered)))
+
+    def kept(self, part: Gathered) -> Gathered:
+        assert self.backend
+        return part._replace(nodes=self.shelf.put(part.nodes, self.backend)) if self.shelf else part
+
+    def renumbered(self, shelf: Shelf | None) -> Front:
+        """With its codes set down in a new trail, which is on the shelf if there is one."""
+        backend, old = self.backend, self.trail
+        assert backend
+
+        def codes() -> Iterator[Array]:
+            return (backend.get(fetched([piece], backend).code) for piece in self.pieces)
+
+        if shelf and (mapped := shelf.put_codes(codes())) is not None:
+            trail = Trail(old, mapped, self.depth, self.radix, old.nbytes)
+        else:
+            held = np.concatenate(list(codes()))
+            trail = Trail(old, held, self.depth, self.radix, old.nbytes + held.nbytes)
+        pieces, start = [], 0
+        for piece in self.pieces:
+            code = backend.xp.arange(start, start := start + len(piece))
+            nodes = replace(fetched([piece], backend), code=code)
+            pieces.append(self.kept(Gathered(nodes, None)).nodes)
+        return replace(self, pieces=tuple(pieces), trail=trail, radix=1)
+
+    def cut(self, size: int) -> tuple[tuple[Piece, ...], tuple[Piece, ...]]:
         """The pieces before the last ones that have so many children, and those."""
         wanted, first = max(1, size // self.branching), len(self.pieces)
         while first and len(self.pieces[first - 1]) <= wanted:
@@ -88,7 +125,7 @@ class Front:
         rest, taken = front.cut(size)
         return front._with(rest), front._with(taken)
 
-    def _with(self, pieces: tuple[Nodes, ...]) -> Front:
+    def _with(self, pieces: tuple[Piece, ...]) -> Front:
         return Front(self.backend, pieces, self.depth, self.branching, self.trail, self.radix)
 
     def _flat(self) -> Front:
@@ -105,7 +142,8 @@ class Front:
         stride = min(-(-front.count * front.branching // size), front.count)
         for piece in front.pieces:
             if (first := (stride // 2 - start) % stride) < len(piece):
-                parts.append(Nodes(*[array[first::stride].copy() for array in piece.arrays]))
+                arrays = piece.moved(self.backend, self.backend).arrays
+                parts.append(Nodes(*[array[first::stride].copy() for array in arrays]))
             start += len(piece)
         return replace(front._with(tuple(parts)), widest=4 * size)
 
@@ -126,5 +164,5 @@ class Front:
             live, ancestor = np.unique(ancestor, return_inverse=True)
             pieces = [replace(nodes, code=ancestor * front.radix + digits)]
             trail = trail.pruned(live)
-        alone = replace(front, backend=None, trail=trail, is_whole=False, step=None)
+        alone = replace(front, backend=None, trail=trail, is_whole=False, step=None, shelf=None)
         return replace(alone, pieces=tuple(pieces), gathered=gathered, thinned=thinned)

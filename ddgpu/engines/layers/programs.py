@@ -13,7 +13,6 @@ from ...search.engine import Resources, Steps
 from ...search.reporter import Reporter
 from ...search.run import Run
 from .base import LayerEngine
-from .brancher import Layers
 from .relaxed import with_relaxed_bounds
 
 
@@ -25,9 +24,7 @@ class ProgramLayers(LayerEngine):
 
     def steps(self) -> Steps:
         scale = Scale(self.run.sense, 0.0, False, 0.0)
-        layers = Layers(
-            partial(UserStages, program=self._program), scale, self.tactics, self.run.limits.memory
-        )
+        layers = self.brancher(partial(UserStages, program=self._program), scale)
         reporter = Reporter.of(self.run, None, scale)
         search = self.search(self.new_tree(layers, reporter), reporter)
         if type(self._program).merge is not DynamicProgram.merge:

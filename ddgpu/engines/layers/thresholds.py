@@ -12,6 +12,8 @@ class Thresholds:
     surely_free: float = 2**26  # bytes that are used without asking how many are free
     step_blocks: int = 4  # a step's size in the backend's blocks: fewer calls, or fewer misses
     compaction: float = 0.7  # children that fill the memory are thinned, if this share is left
+    disk: float = 2**35  # bytes of temporary files, at most, for layers that pass the memory
+    disk_share: float = 1 / 4  # of the space that is free there
     least_step: int = 32  # children in a step, however little memory is left
 
     # Restricted diagrams, which give incumbents

@@ -1,11 +1,15 @@
 import itertools
 import math
+import os
 import pickle
+import tempfile
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from ddgpu import DynamicProgram, solve
+from ddgpu.engines.layers import brancher, shelves
 from ddgpu.engines.layers.engine import RowLayers
 from ddgpu.formulations.stages import best_of_equals
 from ddgpu.search.engine import Resources
@@ -24,7 +28,7 @@ CRAMPED = {"least_step": 6, "step_blocks": 0, "thin_children": 0, "first_beam": 
 @seeded(20)
 def test_any_limits_give_the_optimum_of_enumeration(backend, seed):
     rng, model = np.random.default_rng(seed), random_model(seed)
-    limits = [{}, {"thin_children": 4}, CRAMPED, CRAMPED | {"memory": 1500}][rng.integers(4)]
+    limits = [{}, {"thin_children": 4}, CRAMPED, CRAMPED | {"memory": 600}][rng.integers(4)]
     limits |= {"widest_domain": rng.choice([2, 16]), "whole_bits": rng.choice([0, 99])}
     with limited(**limits | NOTHING_IS_SMALL | {"device_children": rng.choice([0, 6])}):
         stepped(RowLayers(analyse(model), Run(model), Resources(backend)), optimum(model))
@@ -74,7 +78,7 @@ def test_a_layer_that_takes_many_steps_has_each_state_expanded_once():
 
 
 def test_children_that_fill_the_memory_are_united_early_and_the_layer_stays_whole():
-    with limited(memory=2**15, step_blocks=0, least_step=100):  # a layer's children take 50 kB
+    with limited(memory=2**15, disk=0, step_blocks=0, least_step=100):  # they take 50 kB
         result = solve(program := Tardiness(10))
     assert (result.status, result.objective) == ("optimal", program.optimum())
     assert result.nodes <= 10 * 2**10
@@ -92,11 +96,44 @@ def test_a_stopped_program_that_can_merge_has_a_bound():
     assert program.optimum() / 10 < result.bound <= program.optimum()
 
 
-def test_layers_that_pass_the_memory_are_split_and_still_give_the_optimum():
-    with limited(memory=2**11):
+def test_a_stopped_program_without_a_bound_is_told_what_to_add():
+    class Bounded(Tardiness):
+        def bound(self, states, layer):
+            return 0
+
+    blind, bounded = (solve(kind(12), node_limit=30_000) for kind in (Tardiness, Bounded))
+    assert blind.bound == -math.inf and "`bound` or `merge`" in blind.reason
+    assert 0 < bounded.bound <= Tardiness(12).optimum() and bounded.reason == "exact layers"
+
+
+@pytest.fixture
+def on_disk(monkeypatch, tmp_path):
+    monkeypatch.setattr(shelves, "_folder", lambda: str(tmp_path))
+
+
+def test_a_layer_of_four_times_the_memory_has_each_state_expanded_once(backend, on_disk):
+    with limited(memory=252 * 40 / 4, device_children=0):
+        result = solve(program := Tardiness(10), backend=backend)
+    assert (result.status, result.objective) == ("optimal", program.optimum())
+    assert result.nodes <= 10 * 2**10
+
+
+@pytest.mark.parametrize("obstacle", ["little room", "no folder", "failing"])
+def test_layers_that_find_no_shelf_are_split_and_still_give_the_optimum(obstacle, monkeypatch):
+    folder = {"no folder": None, "failing": os.devnull}.get(obstacle, tempfile.gettempdir())
+    monkeypatch.setattr(shelves, "_folder", lambda: folder)
+    monkeypatch.setattr(shelves.shutil, "disk_usage", lambda _: SimpleNamespace(free=2**40))
+    with limited(memory=2**10, disk=2**12 if obstacle == "little room" else 2**30):
         result = solve(program := Tardiness(7))
     assert (result.status, result.objective) == ("optimal", program.optimum())
     assert result.nodes > 7 * 2**7
+
+
+def test_long_paths_are_traced_through_shelves(backend, on_disk, monkeypatch):
+    monkeypatch.setattr(brancher, "MAX_CODE", 2**14)
+    with limited(memory=2**11):
+        result = solve(program := Tardiness(9), backend=backend)
+    assert (result.status, result.objective) == ("optimal", program.optimum())
 
 
 def test_a_search_goes_on_from_pickled_blocks_at_any_step(make_backend):
