@@ -37,7 +37,8 @@ class Thresholds:
     # Simplifying, analysing, or starting a general solver. Under a limit each must fit.
     setup_work: float = 2000.0
     setup_bytes: int = 200
-    setup_share: float = 1 / 3  # of the time that is left
+    setup_share: float = 1 / 4  # of the time that is left
+    least_setup: float = 0.2  # in seconds: a model that is set up so soon loses little by it
 
 
 THRESHOLDS = Thresholds()
@@ -63,6 +64,11 @@ def can_set_up(structure: Structure, run: Run) -> bool:
     if memory < math.inf and resident_bytes() + THRESHOLDS.setup_bytes * structure.stored > memory:
         return False
     return seconds <= THRESHOLDS.setup_share * run.seconds_left
+
+
+def simplifying_seconds(run: Run) -> float:
+    """How long simplifying may go on."""
+    return max(THRESHOLDS.least_setup, THRESHOLDS.setup_share * run.seconds_left)
 
 
 def heuristic_offers(structure: Structure, run: Run, tactics: Tactics) -> Offers:

@@ -12,13 +12,12 @@ from ..presolve.simplification import simplify
 from ..search.engine import Engine, Fit, Plan, Resources, Role, Steps
 from ..search.run import Run
 from ..structure import Structure, analyse
-from .offers import can_set_up, first_work, is_large, offers
+from .offers import can_set_up, first_work, is_large, offers, simplifying_seconds
 from .parts import Parts
 from .shares import THRESHOLDS, Entry
 from .turns import Portfolio
 
 METHODS = ("auto", "dd", "hybrid", "scip", "highs")
-_SIMPLIFYING_SHARE, _LEAST_SIMPLIFYING = 1 / 4, 0.2  # of a time limit, and in seconds
 
 
 class Road(Engine):
@@ -26,7 +25,7 @@ class Road(Engine):
         super().__init__(run, resources)
         self._method = method
         self._portfolios: list[Portfolio] = []
-        self._structures: list[Structure] = []  # the latest first
+        self._structures: list[Structure] = []  # the latest first, to say why none suits
         self._parts: Parts | None = None
 
     def steps(self) -> Steps:
@@ -38,7 +37,8 @@ class Road(Engine):
         elif self._method not in ("auto", "dd"):
             yield from self._take_turns([self._of_plans([mip.plan(self._method)])])
         else:
-            whole, structure = self._of_model(run, run), analyse(run.model)
+            structure = analyse(run.model)
+            whole = self._of_model(structure, run, run)
             if is_large(structure):
                 self._portfolios = [whole]
                 yield from whole.first_steps(*first_work(structure))
@@ -55,7 +55,7 @@ class Road(Engine):
     def _search_parts(self) -> Steps:
         """It leaves no parts if there was nothing to simplify, or if the way back failed."""
         run = self.run
-        until = run.seconds + max(_LEAST_SIMPLIFYING, _SIMPLIFYING_SHARE * run.seconds_left)
+        until = run.seconds + simplifying_seconds(run)
         simplified = simplify(run.model, lambda: run.poll() or run.seconds > until)
         if run.stopped or not (simplified.log or simplified.is_infeasible or not simplified.parts):
             yield 0.0
@@ -66,7 +66,10 @@ class Road(Engine):
         # General solvers have their own presolve, and are tuned to models as people write them.
         sizes = [len(part.model.c) for part in parts.runs]
         is_alike = len(sizes) == 1 and 2 * sizes[0] > len(run.model.c)
-        portfolios = [self._of_model(part, run if is_alike else part) for part in parts.runs]
+        portfolios = [
+            self._of_model(analyse(part.model), part, run if is_alike else part)
+            for part in parts.runs
+        ]
         for work in self._take_turns(portfolios):
             parts.exchange()
             if parts.is_refuted:
@@ -80,8 +83,8 @@ class Road(Engine):
         given = iter([(0.0, [(plan, self.run) for plan in plans])])
         return Portfolio(self.run, self.resources, given)
 
-    def _of_model(self, run: Run, general: Run) -> Portfolio:
-        self._structures.insert(0, structure := analyse(run.model))
+    def _of_model(self, structure: Structure, run: Run, general: Run) -> Portfolio:
+        self._structures.insert(0, structure)
         given = offers(structure, run, self.resources, general if self._method == "auto" else None)
         return Portfolio(run, self.resources, given)
 

@@ -3,7 +3,8 @@
 The *favourite* is the entry that expects to finish first, if that end is in sight. It gets all the
 work but for a hedge: each other entry gets a fixed fraction of the favourite's expected total, at
 once. So a model that another entry solves quickly loses little, and so does one that it cannot
-touch. Without a favourite, entries share by how well they suit the model.
+touch. A search that suits the model only fairly must promise its end twice, and lets the hedge go
+first. Without a favourite, entries share by how well they suit the model.
 """
 
 from __future__ import annotations
@@ -45,11 +46,16 @@ class Entry:
     spent: float = 0.0  # like `left`, in work divided by the speed of the backend
     counted: float = 0.0  # the engine's own count at that point
     left: float | None = None
+    said: float = 0.0  # its own latest estimate, however far that was believed
     estimated_at: float = 0.0
     improved_at: float = 0.0
     promised: float = math.inf  # the total by which an earlier estimate had it finished
     distrust: float = 1.0
     debt: float = 0.0  # the work that it got, each turn divided by its share at the time
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self.plan.role == Role.DIAGRAMS and self.plan.fit < Fit.STRONG
 
     @property
     def is_estimate_due(self) -> bool:
@@ -59,6 +65,8 @@ class Entry:
         """An engine that keeps overrunning its estimates is believed ever less."""
         self.estimated_at = max(self.spent, THRESHOLDS.least_turn)
         if left is not None:
+            if self.is_doubtful:
+                left, self.said = max(left, self.said), left
             if self.spent > THRESHOLDS.margin * self.promised:
                 self.distrust, self.promised = self.distrust * THRESHOLDS.margin, math.inf
             if self.promised == math.inf:
@@ -90,15 +98,19 @@ def shares(entries: list[Entry], leader: Entry | None, total: float, urgency: fl
     is_trusted = best is not None and best.plan.fit == Fit.STRONG and best.left is None
     trust, weak, minor = THRESHOLDS.trial / max(total, 1), THRESHOLDS.weak, THRESHOLDS.minor
 
+    hedge = THRESHOLDS.hedge * (leader.spent + (leader.left or 0)) if leader else math.inf
+    rising = _within(THRESHOLDS.hedge, trust**-2)  # of a hedge, as a run goes on with no end
+
     def share(entry: Entry) -> float:
         if entry is leader:
-            return 1.0
+            return minor if entry.is_doubtful and general and general.spent < hedge else 1.0
         if entry.plan.role == Role.HEURISTIC:
             is_improving = entry.spent <= THRESHOLDS.stall * entry.improved_at
-            own = (1.0 if is_improving else weak) * (minor if is_trusted or leader else 1.0)
+            most = minor if is_trusted or leader else rising if general else 1.0
+            own = most if is_improving else weak * max(most, minor)
             return max(own, min(1.0, (urgency / THRESHOLDS.urgent) ** 2))
         if entry is general:
-            own = _within(THRESHOLDS.hedge, trust**-2) if is_trusted and not leader else 1.0
+            own = rising if is_trusted and not leader else 1.0
         elif entry.plan.role == Role.GENERAL:
             own = weak
         elif entry.engine is None and entry.plan.fit > Fit.WEAK:
@@ -113,8 +125,7 @@ def shares(entries: list[Entry], leader: Entry | None, total: float, urgency: fl
             return own
         if entry.engine is None and (leader.left or 0) <= entry.plan.delay:
             return 0.0
-        is_owed = entry.spent < own * THRESHOLDS.hedge * (leader.spent + (leader.left or 0))
-        return own * is_owed
+        return own * (entry.spent < own * hedge)
 
     return [share(entry) for entry in entries]
 
