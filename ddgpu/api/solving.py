@@ -53,11 +53,10 @@ def solve(
     `memory_limit` is in bytes for the whole process. `start` is a solution to begin with: an array,
     a solution file, or values by name, of which a short solve chooses the missing ones.
 
-    `callback` gets a `Progress` at each
-    improvement and a few times a second, and stops the run by returning True. `log` prints the
-    progress, on standard output or on a stream. After a limit, Ctrl-C or SIGTERM the result still
-    holds the incumbent and a valid bound. Runs with the same `seed` repeat, unless a limit ends
-    them or several threads race.
+    `callback` gets a `Progress` at each improvement and a few times a second, and stops the run by
+    returning True. `log` prints the progress, on standard output or on a stream. After a limit,
+    Ctrl-C or SIGTERM the result still holds the incumbent and a valid bound. Runs with the same
+    `seed` repeat, unless a limit ends them or several threads race.
     """
     one_of("method", method, METHODS)
     limits = Limits(

@@ -114,11 +114,10 @@ class Road(Engine):
         return [entry for portfolio in self._portfolios for entry in portfolio.entries]
 
     @property
-    def best_plan(self) -> tuple[str, Fit]:
-        """The name and fit of the search that suits best, among those found so far."""
-        plans = [entry.plan for entry in self._entries if entry.plan.role == Role.DIAGRAMS]
-        best = max(plans, key=lambda plan: plan.fit, default=None)
-        return (best.name, best.fit) if best else ("", Fit.NONE)
+    def best_fit(self) -> Fit:
+        """Of the search that suits best, among those found so far."""
+        fits = (entry.plan.fit for entry in self._entries if entry.plan.role == Role.DIAGRAMS)
+        return max(fits, default=Fit.NONE)
 
     def choice(self) -> tuple[str, str, str]:
         """The method that did the work, its backend, and the reason."""
@@ -131,7 +130,7 @@ class Road(Engine):
         assert entry.engine
         if entry.plan.role == Role.GENERAL:
             why = "diagrams did not finish first"
-            if self.best_plan[1] <= Fit.WEAK:
+            if self.best_fit <= Fit.WEAK:
                 why = next(
                     filter(None, map(_refusal, self._structures)), "no diagram engine suits it"
                 )

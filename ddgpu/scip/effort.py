@@ -70,7 +70,7 @@ class Context:
         self._check, self.scip = check, problem.scip
         self.is_adaptive = options.size_limit is None
         self.scip_seconds = 0.0  # spent outside the plugins, up to the current call
-        self.is_packing = False
+        self.is_suited = False  # whether a diagram engine is expected to beat SCIP
 
     def seconds_left(self) -> float:
         """Until SCIP's time limit; 0 if it has any reason to stop."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from ..backends import choose_backend, thread_count
 from ..model import Model
@@ -19,8 +20,32 @@ from ..search.run import Run
 from .effort import Budget, Context
 
 _SLICE_WORK = 50 * MILLISECOND
-_WARM_SECONDS = 0.25  # before this, the estimate of the time left means little
-_FEW_VARIABLES = 40
+_FEW_VARIABLES = 40  # a search of so few does not wait
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """On which a search gets SCIP's time. They are seconds, or multiples of SCIP's own so far."""
+
+    wait: float  # SCIP is left alone for this long
+    first_turn: float
+    trial: float  # it may go on for this long with no end in sight
+    share: float  # what it gets after that
+    far_horizon: float  # it goes on at once if it expects to finish within this
+    near_horizon: float  # the same once SCIP's gap is small
+    node_seconds: float  # for the subproblem of one node
+    node_reach: float  # the most free variables of the first subproblem that is tried
+    node_saving: float  # what SCIP would have needed for it, as a multiple of the search's time
+
+
+_SUITED = _Terms(
+    wait=0.0, first_turn=0.1, trial=0.5, share=0.06, far_horizon=6.0, near_horizon=1.0,
+    node_seconds=0.5, node_reach=math.inf, node_saving=2.0,
+)  # fmt: skip
+_DOUBTFUL = _Terms(
+    wait=1.5, first_turn=0.04, trial=0.0, share=0.03, far_horizon=0.1, near_horizon=0.1,
+    node_seconds=0.05, node_reach=60, node_saving=0.3,
+)  # fmt: skip
 
 
 class _Search:
@@ -33,7 +58,7 @@ class _Search:
             backend = choose_backend(backend, options.threads)
         self.road = Road(self.run, Resources(backend, thread_count(options.threads)))
         self.seconds = 0.0
-        while self.road.best_plan[1] < Fit.FAIR and not (self.road.spent or self._is_done):
+        while self.road.best_fit == Fit.NONE and not self._is_done and context.seconds_left():
             self.road.advance(1.0)
         self._pass_on_solution()
 
@@ -43,11 +68,11 @@ class _Search:
 
     @property
     def suits(self) -> bool:
-        return self.road.best_plan[1] == Fit.STRONG
+        return self.road.best_fit == Fit.STRONG
 
     @property
     def is_over(self) -> bool:
-        return self._is_done or self.road.best_plan[1] < Fit.FAIR
+        return self._is_done or self.road.best_fit < Fit.FAIR
 
     @property
     def bound(self) -> float:
@@ -79,12 +104,10 @@ class WholeSearch:
     def __init__(self, context: Context, tell: Callable[[float], None]) -> None:
         self._context, self._tell, model = context, tell, context.problem.model
         self._search = _Search(context, model, True)
-        context.is_packing = self._search.road.best_plan == ("packing", Fit.STRONG)
-        self._first_turn = 0.1 if context.is_packing else 0.04
-        # Other than on a packing, the search begins with steps that nothing can interrupt.
-        self._wait = min(10.0, 1.5 + (model.A.nnz + len(model.c)) / 8000)
-        if context.is_packing or len(model.c) <= _FEW_VARIABLES or not context.is_adaptive:
-            self._wait = 0.0
+        context.is_suited = self._search.suits
+        self._terms = _SUITED if context.is_suited else _DOUBTFUL
+        is_at_once = len(model.c) <= _FEW_VARIABLES or not context.is_adaptive
+        self._wait = 0.0 if is_at_once else self._terms.wait
         self._is_counted = False
 
     def is_beaten(self) -> bool:
@@ -100,30 +123,28 @@ class WholeSearch:
         return is_beaten
 
     def take_turn(self) -> None:
-        context, search = self._context, self._search
+        context, search, terms = self._context, self._search, self._terms
         if search.run.is_closed and not search.seconds:  # while it was being set up
             context.statistics.searches, context.statistics.bound = 1, float(search.bound)
         others = context.scip_seconds
         until = math.inf
-        allowed = self._first_turn + (0.06 if search.suits else 0.03) * others
-        is_due = allowed - search.seconds >= max(self._first_turn, 0.25 * search.seconds)
+        allowed = terms.first_turn + terms.share * others
+        is_due = allowed - search.seconds >= max(terms.first_turn, 0.25 * search.seconds)
         if search.is_over or not is_due or others < self._wait:
             return
         context.statistics.searches += not search.seconds
         search.advance(allowed - search.seconds, self._tell)
         while not search.is_over and search.seconds < until and context.seconds_left():
-            # SCIP may still beat a promising search: seldom on a packing that it is far from
-            # closing, often off a band.
-            is_far = context.is_packing and not context.is_near()
-            horizon = (1 + others) * (6 if is_far else 1 if search.suits else 0.1)
+            horizon = terms.near_horizon if context.is_near() else terms.far_horizon
+            horizon *= 1 + others
             began = time.perf_counter()
             left = (search.road.work_left() or 0) / SECOND
             search.seconds += time.perf_counter() - began
             if 0 < left <= horizon:
                 until = min(until, 2 * search.seconds + 8 * left + horizon / 8)
-            elif not search.suits or search.seconds > _WARM_SECONDS + others / 10:
+            elif search.seconds > terms.trial * (1 + others / 5):
                 break
-            search.advance(max(self._first_turn, search.seconds / 2), self._tell)
+            search.advance(max(terms.first_turn, search.seconds / 2), self._tell)
         if math.isfinite(search.bound):
             context.statistics.bound = float(search.bound)
 
@@ -135,8 +156,8 @@ class NodeSearch:
         self._context, model = context, context.problem.model
         self._budget = Budget(context, 0.02 + 2e-6 * model.A.nnz)
         self._reach = context.options.size_limit or 0.9 * model.integer.sum()
-        if context.is_adaptive and not context.is_packing:
-            self._reach = min(self._reach, 60)
+        self._terms = _SUITED if context.is_suited or not context.is_adaptive else _DOUBTFUL
+        self._reach = min(self._reach, self._terms.node_reach)
 
     def is_due(self) -> bool:
         return self._budget.begin()
@@ -150,13 +171,12 @@ class NodeSearch:
             budget.end(budget.spent / 2)
             return False
         search = _Search(context, problem.model._replace(lower=lower, upper=upper), False)
-        search.advance(0.5 if context.is_packing or not context.is_adaptive else 0.05)
+        search.advance(self._terms.node_seconds)
         is_beaten = bool(problem.is_beaten(search.bound))
         context.statistics.searches += 1
         context.statistics.searches_finished += is_beaten
         if context.is_adaptive:
             self._reach = max(self._reach, 1.1 * size) if is_beaten else 0.8 * size
-        # On a packing, a subtree costs SCIP far more than it costs the search.
-        saved = 3 * context.node_seconds() + (2.0 if context.is_packing else 0.3) * search.seconds
+        saved = 3 * context.node_seconds() + self._terms.node_saving * search.seconds
         budget.end(saved * is_beaten)
         return is_beaten

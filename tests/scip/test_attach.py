@@ -1,11 +1,13 @@
 import sys
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pyscipopt
 import pytest
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, quicksum
 
+from benchmarks.families.priced import assignment, covering
 from ddgpu import InputError
 from ddgpu.diagrams import compiler
 from ddgpu.formulations.cliques import clique_model
@@ -77,6 +79,14 @@ def test_a_dense_graph_is_finished_without_presolve_too():
     statistics = solved(scip)
     assert statistics.searches_finished == 1 and scip.getNTotalNodes() <= 1
     assert statistics.bound == scip.getObjVal() == milp_optimum(model)
+
+
+@pytest.mark.parametrize("model", [assignment("c", 4, 30, 0), covering(60, 3000, 0.08, 0)])
+def test_any_model_that_suits_an_engine_is_finished_before_presolve(model, monkeypatch):
+    monkeypatch.setattr(searching, "_SUITED", replace(searching._SUITED, first_turn=60.0))
+    scip, _ = scip_of(model, weak=False)
+    assert solved(scip).searches_finished == 1 and scip.getNTotalNodes() == 0
+    assert scip.getObjVal() == pytest.approx(milp_optimum(model))
 
 
 class Restarter(pyscipopt.Eventhdlr):
