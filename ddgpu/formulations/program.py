@@ -13,6 +13,7 @@ from ..diagrams.domains import Domains
 from ..model import Model, UnsupportedError, tolerances
 from ..model.arrays import Array, owners, reduce_segments
 from ..model.limits import MAX_ASSIGNMENTS, MAX_DOMAIN
+from ..model.matrices import row_sums
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,14 @@ class Program:
         """Each right-hand side less the row's least activity, for bounds `[..., variable]`."""
         return self.rhs - (self.A.maximum(0) @ low.T + self.A.minimum(0) @ high.T).T
 
+    @cached_property
+    def is_at_most_one(self) -> Array:
+        """[row]: it lets at most one of its several columns leave its easier bound."""
+        A, domains = self.A, self.domains
+        easier = np.where(A.data > 0, domains.low[A.indices], domains.high[A.indices])
+        smallest = reduce_segments(np.minimum, np.abs(A.data), A.indptr, 0)
+        return (np.diff(A.indptr) > 1) & (self.rhs - row_sums(A, A.data * easier) < 2 * smallest)
+
     def satisfied(self, x: Array) -> Array:
         """Whether each point `x[point]` meets all rows."""
         return (self.rhs >= (self.A @ x.T).T).all(axis=-1)
@@ -118,19 +127,18 @@ def tightened_bounds(
     """The bounds that the rows imply one at a time, rounded outwards. They cross if infeasible."""
     A, rhs, _ = one_sided(model)
     row, column, a = owners(A.indptr), A.indices, A.data
-    lower = np.array(model.lower if lower is None else lower)
-    upper = np.array(model.upper if upper is None else upper)
+    lower = model.lower if lower is None else lower
+    upper = model.upper if upper is None else upper
     integer, positive = model.integer, a > 0
     for turn in range(rounds + 1):
-        lower[integer] = np.ceil(lower[integer] - tolerances.ROW) + 0.0
-        upper[integer] = np.floor(upper[integer] + tolerances.ROW)
+        lower, upper = tolerances.whole_bounds(lower, upper, integer)
         if turn == rounds or (lower > upper).any():
             break
         term = a * np.where(positive, lower[column], upper[column])
         endless = np.isinf(term)
         term[endless] = 0
-        room = rhs - reduce_segments(np.add, term, A.indptr, 0.0)
-        room += 1e-11 * (np.abs(rhs) + reduce_segments(np.add, np.abs(term), A.indptr, 0.0))
+        room = rhs - row_sums(A, term)
+        room += 1e-11 * (np.abs(rhs) + row_sums(A, np.abs(term)))
         room += 4 * tolerances.row_tolerances(A)
         known = np.bincount(row[endless], minlength=len(rhs))[row] == endless
         limit = (room[row] + term) / a
@@ -144,11 +152,32 @@ def tightened_bounds(
     return lower, upper
 
 
+def needed_bounds(model: Model, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Bounds that keep an optimal solution, for columns that gain nothing in an endless direction.
+
+    Such a column need go no further than lets the rows that it eases hold whatever the others do.
+    """
+    A, rhs, _ = one_sided(model)
+    row, column, gain = owners(A.indptr), A.indices, model.c if model.maximize else -model.c
+    most = A.data * np.where(A.data > 0, upper[column], lower[column])
+    excess = row_sums(A, most) - rhs
+    share = tolerances.ROW_ROUNDING + 2 * tolerances.sum_error(np.diff(A.indptr))
+    excess += share * (row_sums(A, np.abs(most)) + np.abs(rhs))
+    steps, lower, upper = np.ceil(excess[row] / np.abs(A.data)), lower.copy(), upper.copy()
+    for sign, near, far in ((1, lower, upper), (-1, upper, lower)):
+        eases, needed = sign * A.data < 0, np.zeros(len(gain))
+        np.maximum.at(needed, column[eases], steps[eases])
+        is_open = np.isinf(far) & np.isfinite(near) & (sign * gain <= 0)
+        is_open &= needed < tolerances.EXACT / 2
+        far[is_open] = near[is_open] + sign * needed[is_open]
+    return lower, upper
+
+
 def fits_diagram(model: Model, lower: Array, upper: Array, widest: float = MAX_DOMAIN) -> Array:
     """Which columns a diagram can hold."""
     with np.errstate(invalid="ignore"):
         whole = model.integer | ((lower == upper) & (lower == np.rint(lower)))
-        return whole & (upper - lower < widest) & (np.abs(lower) < 2.0**52)
+        return whole & (upper - lower < widest) & (np.abs(lower) < tolerances.EXACT)
 
 
 def require_integers(model: Model, lower: Array, upper: Array, widest: float = MAX_DOMAIN) -> None:
@@ -201,7 +230,7 @@ def whole_program(model: Model, any_width: bool = False) -> tuple[Program, Scale
     n, is_empty = len(lower), (lower > upper).any()
     if is_empty:
         lower = upper = np.zeros(n)
-    require_integers(model, lower, upper, 2.0**52 if any_width else MAX_DOMAIN)
+    require_integers(model, lower, upper, tolerances.EXACT if any_width else MAX_DOMAIN)
     weights, scale = Scale.of(model, np.maximum(np.abs(lower), np.abs(upper)))
     program, overflows = integer_part(model, weights, lower, upper, np.ones(n, bool), any_width)
     if overflows:

@@ -91,3 +91,8 @@ def reduce_segments(ufunc: np.ufunc, values: Array, starts: Array, empty: Any) -
     if filled.any():
         result[filled] = ufunc.reduceat(values[: starts[-1]], starts[:-1][filled], axis=0)
     return result
+
+
+def first_of_each(keys: Array) -> Array:
+    """Where each run of equal keys begins."""
+    return np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]])[: len(keys)])

@@ -27,6 +27,10 @@ OBJECTIVE = 1e-13
 """Improvements below this share of the objective's range are ties, unless it is decimal."""
 ROUNDING = 2.0**-50
 """A few units in the last place of a float64."""
+ROW_ROUNDING = 16 * ROUNDING
+"""The share of its terms by which a row with fractions may also be off, since they were rounded."""
+EXACT = 2.0**52
+"""Whole numbers below this, and the sum of two of them, are exact."""
 INT_LIMIT = 2.0**61
 """No scaled row may reach this in absolute value, so that int64 sums cannot overflow."""
 _LIGHT = 2.0**26  # terms that add up to less lose nothing to rounding that a tolerance would see
@@ -53,6 +57,22 @@ def decimal_scales(values: Array, starts: Array) -> Array:
         scales[found] = 10.0**power
         pending[found] = 0
     return scales
+
+
+def whole_bounds(lower: Array, upper: Array, integer: Array) -> tuple[Array, Array]:
+    """New bounds, in which those of the integer columns are whole."""
+    return (
+        np.where(integer, np.ceil(lower - ROW) + 0.0, lower),
+        np.where(integer, np.floor(upper + ROW), upper),
+    )
+
+
+def sum_error(terms: Array) -> Array:
+    """The share of their total size that a sum of so many products can lose, in any order.
+
+    Equal terms all round the same way, so a running sum's error does grow with their number.
+    """
+    return (terms + 8) * 2.0**-53
 
 
 def row_tolerances(A: sparse.csr_array) -> Array:
@@ -135,7 +155,7 @@ def violated_rows(
     )
     # The coefficients and sides were themselves rounded when they became floats.
     allowed += np.where(
-        whole, np.minimum(0.25, 2 * ROUNDING * fixed_size), 16 * ROUNDING * (fixed_size + largest)
+        whole, np.minimum(0.25, 2 * ROUNDING * fixed_size), ROW_ROUNDING * (fixed_size + largest)
     )
     return suspect[~(np.maximum(low - rest, rest - high) <= allowed)]
 
@@ -160,3 +180,10 @@ def whole_objective(c: Array, reach: Array) -> tuple[Array, float, bool]:
     if len(sizes) == 1 and reach.sum() < 2.0**53:
         return np.sign(c), float(sizes[0]), True
     return c, 1.0, False
+
+
+def rounded_up(weights: Array, total: float, bits: int) -> tuple[Array, float]:
+    """Weights in int64 multiples of a quantum, in which `total` takes `bits`; and that quantum."""
+    quantum = 2.0 ** max(math.ceil(math.log2(total or 1)) - bits, -1074)
+    rounded = np.ceil(weights / quantum).astype(np.int64)
+    return rounded + ((weights > 0) & (rounded == 0)), quantum

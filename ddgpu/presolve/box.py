@@ -10,7 +10,8 @@ from scipy import sparse
 from ..formulations.program import tightened_bounds
 from ..model import Model
 from ..model.arrays import Array, owners, reduce_segments
-from ..model.tolerances import CONTINUOUS
+from ..model.matrices import row_sums, with_entries
+from ..model.tolerances import CONTINUOUS, EXACT
 
 _EXACT_ENTRIES = 300_000  # of the rows that one call tilts, in rational arithmetic
 
@@ -33,7 +34,7 @@ class Rewrite:
 
     def model(self, lower: Array, upper: Array) -> Model:
         old = self._model
-        A = sparse.csr_array((self._data, old.A.indices, old.A.indptr), shape=old.A.shape)
+        A = with_entries(old.A, self._data)
         sides = {"row_lower": self._lower, "row_upper": self._upper}
         return old._replace(A=A, row_names=old._row_names, lower=lower, upper=upper, **sides)
 
@@ -52,10 +53,6 @@ def least_terms(A: sparse.csr_array, lower: Array, upper: Array) -> Array:
     return A.data * np.where(A.data > 0, lower[A.indices], upper[A.indices])
 
 
-def row_sums(A: sparse.csr_array, terms: Array) -> Array:
-    return reduce_segments(np.add, terms, A.indptr, 0.0)
-
-
 def most_activity(a: Array, lower: Array, upper: Array) -> Fraction:
     """Exactly, the largest `a @ x` in a box that bounds it."""
     ends: Array = np.where(a > 0, upper, lower)
@@ -68,7 +65,7 @@ def binding_sides(model: Model) -> tuple[Array, Array]:
     A = model.A
     least, most = least_terms(A, model.lower, model.upper), least_terms(A, model.upper, model.lower)
     sizes = np.abs(np.nan_to_num([least, most], posinf=0, neginf=0)).max(axis=0)
-    exact = row_sums(A, sizes) < 2.0**52
+    exact = row_sums(A, sizes) < EXACT
     has_upper = np.where(exact, row_sums(A, most) > model.row_upper, model.row_upper < np.inf)
     has_lower = np.where(exact, row_sums(A, least) < model.row_lower, model.row_lower > -np.inf)
     sign = has_upper.astype(np.int64) - has_lower

@@ -20,7 +20,8 @@ from ..diagrams.refinement import split, without_point
 from ..diagrams.weights import Inequality
 from ..model import Model, tolerances
 from ..model.arrays import Array
-from .box import Infeasible, least_terms, row_sums
+from ..model.matrices import row_sums
+from .box import Infeasible, least_terms
 from .tilting import tilted
 
 _ARCS = 100_000  # the width is chosen for a diagram of about this size

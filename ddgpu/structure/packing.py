@@ -7,7 +7,6 @@ conflicts, and stays as a knapsack row unless they imply it. Every other row is 
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,12 +15,14 @@ from scipy import sparse
 from ..diagrams.domains import Domains
 from ..formulations.literals import MAX_VARIABLES, Knapsacks
 from ..formulations.program import Program, Scale
-from ..model import GraphModel
-from ..model.arrays import Array, owners, reduce_segments, spans
-from ..model.bits import pack, unpack, word_count
+from ..model import GraphModel, tolerances
+from ..model.arrays import Array, owners
+from ..model.bits import binary_digits, pack, unpack, word_count
+from ..model.matrices import scaled_columns
 
 _MAX_ROWS = 2048  # each costs a word in every node
 _MAX_TABLE_WORDS = 1 << 24  # of the knapsack rows' masks, and of the side rows' sizes
+_PROFIT_BITS = 52  # of the sum of all profits, which floats then hold exactly
 _MINOR_VOTE = 2.0**-20  # of a row that is no clique, on which way a variable is turned
 
 
@@ -93,9 +94,7 @@ def whole_profits(weights: Array, reach: float, is_whole: bool) -> tuple[Array, 
     """Weights as whole numbers of a quantum, rounded up, for sums of up to `reach`."""
     if is_whole or not reach:
         return weights.astype(np.int64), 1.0
-    quantum = 2.0 ** max(math.ceil(math.log2(reach)) - 52, -1074)
-    rounded = np.ceil(weights / quantum).astype(np.int64)
-    return rounded + ((weights > 0) & (rounded == 0)), quantum
+    return tolerances.rounded_up(weights, reach, _PROFIT_BITS)
 
 
 def graph_items(model: GraphModel, keeps_all: bool = False) -> tuple[PackingForm, sparse.csr_array]:
@@ -127,19 +126,17 @@ def program_packing(program: Program, scale: Scale, penalty: Array | None) -> Pa
     keeps_all, span = penalty is None, high - low
     penalty = np.full(len(program.rhs), -1) if penalty is None else penalty
     span[penalty[penalty >= 0]] = 0
-    digits = np.ceil(np.log2(span + 1.0)).astype(np.int64)
-    if digits.sum() > MAX_VARIABLES:
+    if np.count_nonzero(span) > MAX_VARIABLES:
+        return None
+    column, worth = binary_digits(span)
+    if len(column) > MAX_VARIABLES:
         return None
     sign, overlap = _turns(program, penalty)
     sign[penalty[penalty >= 0]] = 1
-    column, digit = spans(0 * digits, digits)
-    move = sign[column] * np.minimum(1 << digit, span[column] + 1 - (1 << digit))
+    move = sign[column] * worth
     empty = np.where(sign > 0, low, high)
     capacity, gains = program.rhs - A @ empty, program.weights[column] * move
-    sizes = A if len(column) == len(low) and (digits == 1).all() else A[:, column]
-    sizes = sparse.csr_array(
-        (sizes.data * move[sizes.indices], sizes.indices, sizes.indptr), sizes.shape
-    )
+    sizes = scaled_columns(A, column, move)
     row, is_side = owners(sizes.indptr), (penalty >= 0) | (capacity < 0)
     is_side[row[sizes.data < 0]] = True
     is_useful = keeps_all | (gains > 0)
@@ -183,11 +180,8 @@ def program_packing(program: Program, scale: Scale, penalty: Array | None) -> Pa
 def _turns(program: Program, penalty: Array) -> tuple[Array, float]:
     """1 for each variable whose items raise it and -1 for the others; and the cliques' overlap."""
     A, n = program.A, len(program.weights)
-    lengths, size = np.diff(A.indptr), np.abs(A.data)
-    ends = np.where(A.data > 0, program.domains.low[A.indices], program.domains.high[A.indices])
-    room = program.rhs - reduce_segments(np.add, A.data * ends, A.indptr, 0)
-    is_clique = (lengths == 2) | (2 * reduce_segments(np.minimum, size, A.indptr, 0) > room)
-    is_clique &= penalty < 0
+    lengths = np.diff(A.indptr)
+    is_clique = ((lengths == 2) | program.is_at_most_one) & (penalty < 0)
     votes = np.sign(A.data) * np.repeat(np.where(is_clique, 1.0, _MINOR_VOTE), lengths)
     votes = np.bincount(A.indices, votes, n)
     votes = np.where(votes == 0, program.weights, votes)

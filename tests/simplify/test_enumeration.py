@@ -6,8 +6,10 @@ import random
 from collections import Counter
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
+from ddgpu import Model
 from ddgpu.presolve import simplification
 from ddgpu.presolve.simplification import REDUCTIONS, simplify
 from tests.exactness.families import FAMILIES
@@ -32,6 +34,27 @@ def test_what_is_found_before_a_stop_holds():
 def test_what_is_found_in_one_round_holds(monkeypatch):
     monkeypatch.setattr(simplification, "_MAX_ROUNDS", 1)
     assert sum(bool(check(untidy_model(seed))) for seed in range(500, 560)) > 40
+
+
+@pytest.mark.parametrize(
+    ("row", "sides", "lower", "span"),
+    [
+        ([-3, 2, 1e-12], [1 + 1e-12 - 1] * 2, [0, 0, 0], [0, 0, 2]),
+        ([2, -30000000.03, 30000000.03], [29884415, 29884416], [0, 1e14, 1e14], [0, 2, 1]),
+        ([3e-7, 1, -1e-7], [4.999999998478444e-07] * 2, [0, 0, 0], [2, 1, 1]),
+        ([-3, -3e-7, 3], [-5, -5], [2.0**52, 0, 2.0**52], [2, 1, 1]),
+    ],
+)
+def test_a_row_that_holds_only_by_rounding_keeps_its_solutions(row, sides, lower, span):
+    def feasible(model):
+        ranges = map(range, model.lower.astype(int), model.upper.astype(int) + 1)
+        return [x for x in itertools.product(*ranges) if model.is_feasible(x)]
+
+    model = Model.from_arrays([1, 2, 3], [row], *sides, lower, np.add(lower, span))
+    simplified = simplify(model, skips_small=False)
+    assert not simplified.is_infeasible
+    points = map(simplified.restore, itertools.product(*map(feasible, simplified.parts)))
+    assert min(map(model.value, points)) == min(map(model.value, feasible(model)))
 
 
 def decimal(number):

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ...model.arrays import Array, offsets, reduce_segments
+from ...model.matrices import with_entries, with_int32_indices
 from .context import Making, passes
 from .pieces import Rows
 from .thresholds import THRESHOLDS
@@ -41,8 +42,8 @@ class Choices:
         """[row]: of its entries, or 1."""
         rows, columns = len(self.lower), self.columns
         ones = np.ones(len(self.gain))
-        total = self.with_entries(np.abs(columns.data)).T @ ones
-        counts = self.with_entries(np.ones(columns.nnz)).T @ ones
+        total = with_entries(columns, np.abs(columns.data)).T @ ones
+        counts = with_entries(columns, np.ones(columns.nnz)).T @ ones
         return np.divide(total, counts, out=np.ones(rows), where=total > 0)
 
     @property
@@ -57,10 +58,6 @@ class Choices:
             "choice": self.choice, "gain": self.gain, "first_entry": columns.indptr,
             "row": columns.indices, "size": columns.data, "lower": self.lower, "upper": self.upper,
         }  # fmt: skip
-
-    def with_entries(self, data: Array) -> sparse.csr_array:
-        columns = self.columns
-        return sparse.csr_array((data, columns.indices, columns.indptr), shape=columns.shape)
 
     def flags(self, picked: Array) -> Array:
         flags = np.zeros(len(self.gain), bool)
@@ -91,7 +88,7 @@ class Choices:
         rows = np.flatnonzero(can_fall | can_rise)
         is_long = lengths[rows] > max(THRESHOLDS.short_row, THRESHOLDS.long_share * len(free))
         rows = np.append(rows[~is_long], rows[is_long])
-        columns = narrow(columns[:, rows])
+        columns = with_int32_indices(columns[:, rows])
         columns.sort_indices()
         lower, upper = np.where(can_fall, lower, -np.inf), np.where(can_rise, upper, np.inf)
         first = offsets(counts[free]).astype(np.int32)
@@ -121,13 +118,6 @@ class Core:
         return whole
 
 
-def narrow(matrix: sparse.csr_array) -> sparse.csr_array:
-    """With the 32-bit indices that the kernels take."""
-    matrix.indices = matrix.indices.astype(np.int32, copy=False)
-    matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
-    return matrix
-
-
 def into_choices(rows: Rows, gain: Array) -> Making[tuple[Choices, Array, Array]]:
     """The choices, each piece's option, and which rows are left as rows."""
     A = rows.A
@@ -149,7 +139,7 @@ def into_choices(rows: Rows, gain: Array) -> Making[tuple[Choices, Array, Array]
     A = A if is_left.all() else A[left]
     yield passes(40, len(gain) / 2) + passes(2, A.nnz)
     A = sparse.csr_array((A.data, option[A.indices], A.indptr), shape=(len(left), len(gains)))
-    columns = narrow(sparse.csr_array(A.T))
+    columns = with_int32_indices(sparse.csr_array(A.T))
     yield passes(8, A.nnz)
     return Choices(first, gains, columns, rows.lower[left], rows.upper[left]), option, left
 

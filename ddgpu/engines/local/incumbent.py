@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,11 @@ class Incumbent:
         lift: Callable[[Array], Array], project: Callable[[Array], Array], may_prove: bool = True,
     ) -> None:  # fmt: skip
         self._run, self._lift, self._project = run, lift, project
-        self._reporter, self._weights = Reporter.of(run, weights, scale), weights
+        self._reporter, self._scale, self._weights = (
+            Reporter.of(run, weights, scale),
+            scale,
+            weights,
+        )
         self._may_prove, terms = may_prove, weights * base
         self._offset = float(terms.sum())
         self._error = 0.0 if scale.whole else 64 * tolerances.ROUNDING * float(np.abs(terms).sum())
@@ -63,8 +68,24 @@ class Incumbent:
             yield self.work
 
     def prove(self, bound: float) -> None:
-        if self._may_prove:
-            total = bound + self._offset
-            if self._error:
-                total += self._error + tolerances.ROUNDING * abs(total)
-            self._reporter.prove(total)
+        """A bound that meets the run's solution closes the run. Any other is rounded outwards."""
+        if not self._may_prove:
+            return
+        run, scale, total = self._run, self._scale, bound + self._offset
+        if self._error:
+            total += self._error + tolerances.ROUNDING * abs(total)
+        total = float(scale.rounded(total))
+        objective = float(scale.outer(total))
+        if total <= self._reporter.to_beat():
+            run.close()
+        else:
+            is_exact = scale.whole and scale.unit % 1 == 0 and scale.constant % 1 == 0
+            noise = 0.0 if is_exact else tolerances.ROUNDING * (self._terms + abs(objective))
+            run.prove(objective + run.sense * noise)
+
+    @cached_property
+    def _terms(self) -> float:
+        """The total size of the objective's terms, each of which a solution's value has rounded."""
+        model = self._run.model
+        reach = np.maximum(np.abs(model.lower), np.abs(model.upper))
+        return float(np.abs(model.c) @ np.where(np.isinf(reach), 0, reach)) + abs(model.constant)

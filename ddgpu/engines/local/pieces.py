@@ -13,13 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...formulations.program import Scale, one_sided, tightened_bounds
+from ...formulations.program import Scale, needed_bounds, tightened_bounds
 from ...model import Model, tolerances
-from ...model.arrays import Array, owners, reduce_segments, spans
+from ...model.arrays import Array, reduce_segments, spans
+from ...model.matrices import row_sums, scaled_columns, with_entries
 from .context import Making, passes
 from .thresholds import THRESHOLDS
 
-_EXACT = 2.0**52  # whole numbers below this add up without rounding
 _TIGHTENINGS = 3
 
 
@@ -66,15 +66,14 @@ def into_pieces(model: Model) -> Making[tuple[Pieces, Rows] | None]:
     """None if the bounds cross, or are too large for exact sums."""
     low, high, is_complete = yield from _box(model)
     reach = np.maximum(np.abs(low), np.abs(high))
-    if (low > high).any() or reach.max(initial=0) >= _EXACT:
+    if (low > high).any() or reach.max(initial=0) >= tolerances.EXACT:
         return None
     weights, scale = Scale.of(model, reach)
     column, amount = _split(high - low)
     yield passes(60, len(low))
     A, lower, upper, slop = yield from _whole_rows(model, low, reach)
     if len(column) != len(low) or (high - low != 1).any():
-        A = A[:, column]
-        A.data *= amount[A.indices]
+        A = scaled_columns(A, column, amount)
         yield passes(8, A.nnz)
     kind, is_exact = yield from _cliques(A, lower, upper, slop)
     is_turned = yield from _turns(A, lower, upper, kind, is_exact, weights[column], column)
@@ -94,37 +93,17 @@ def into_pieces(model: Model) -> Making[tuple[Pieces, Rows] | None]:
 
 
 def _box(model: Model) -> Making[tuple[Array, Array, bool]]:
-    low = np.where(model.integer, np.ceil(model.lower - tolerances.ROW), model.lower)
-    high = np.where(model.integer, np.floor(model.upper + tolerances.ROW), model.upper)
+    low, high = tolerances.whole_bounds(model.lower, model.upper, model.integer)
     for _ in range(_TIGHTENINGS):
         if (high - low).max(initial=0) > 1 and (low <= high).all():
             low, high = tightened_bounds(model, low, high, rounds=1)
             yield passes(100, model.A.nnz / 3)
     if np.isinf(high - low).any():
-        low, high = _needed(model, low, high)
+        low, high = needed_bounds(model, low, high)
         yield passes(100, model.A.nnz / 3)
     is_complete, span = bool(np.isfinite(high - low).all()), THRESHOLDS.endless_span
     low = np.where(np.isinf(low), np.minimum(high, span) - 2 * span, low)
     return low, np.where(np.isinf(high), np.maximum(low, 0) + span, high), is_complete
-
-
-def _needed(model: Model, low: Array, high: Array) -> tuple[Array, Array]:
-    """Bounds for columns that ease all their rows, at a cost, in a direction without end. Some
-    optimum takes no more of one than lets its rows hold whatever the other columns do."""
-    A, rhs, _ = one_sided(model)
-    row, column, a, n = owners(A.indptr), A.indices, A.data, len(low)
-    term = a * np.where(a > 0, high[column], low[column])
-    worst = reduce_segments(np.add, term + 1e-9 * np.abs(term), A.indptr, 0.0)
-    steps = np.zeros(n)
-    np.maximum.at(steps, column, np.ceil((worst - rhs + 1e-9 * np.abs(rhs))[row] / np.abs(a)))
-    gain = model.c if model.maximize else -model.c
-    rises, falls = (np.bincount(column[side], minlength=n) > 0 for side in (a > 0, a < 0))
-    is_known = (steps < _EXACT / 2) & (np.isinf(low) != np.isinf(high))
-    steps[~is_known] = 0
-    return (
-        np.where(is_known & np.isinf(low) & ~falls & (gain >= 0), high - steps, low),
-        np.where(is_known & np.isinf(high) & ~rises & (gain <= 0), low + steps, high),
-    )
 
 
 def _split(span: Array) -> tuple[Array, Array]:
@@ -147,10 +126,10 @@ def _whole_rows(
     A, lengths = model.A, np.diff(model.A.indptr)
     scales = tolerances.decimal_scales(A.data, A.indptr)
     yield passes(8, A.nnz)
-    own = sparse.csr_array((np.abs(A.data), A.indices, A.indptr), shape=A.shape)
+    own = with_entries(A, np.abs(A.data))
     size = own @ np.maximum(reach, 1)
     least = reduce_segments(np.minimum, own.data, A.indptr, 1.0)
-    is_whole = (scales > 0) & (4 * size * scales < _EXACT)
+    is_whole = (scales > 0) & (4 * size * scales < tolerances.EXACT)
     if (is_mixed := ~model.integer & (low != np.rint(low))).any():
         is_whole &= own @ is_mixed.astype(np.float64) == 0
     scales[~is_whole] = 1
@@ -176,7 +155,7 @@ def _cliques(
     """For each row the side (1 upper, -1 lower, or 0) on which it is a clique of literals, and
     whether one of them must hold. Sides that cannot be passed become infinite, in place."""
     sizes, starts = np.abs(A.data), A.indptr
-    total, span = (reduce_segments(np.add, data, starts, 0.0) for data in (A.data, sizes))
+    total, span = row_sums(A, A.data), row_sums(A, sizes)
     yield passes(3, A.nnz) + passes(20, len(total))
     small, large = (reduce_segments(f, sizes, starts, 0.0) for f in (np.minimum, np.maximum))
     least, most = (total - span) / 2, (total + span) / 2
@@ -196,7 +175,7 @@ def _turns(
 ) -> Making[Array]:  # fmt: skip
     """Which pieces start from the top. Exactly-one rows decide first, then cliques, then other
     rows, and last the objective. All pieces of a column agree, as their signs are the same."""
-    signs = sparse.csr_array((np.sign(A.data), A.indices, A.indptr), shape=A.shape).T
+    signs = with_entries(A, np.sign(A.data)).T
     vote = np.zeros(len(column))
     for rows in (kind * is_exact, kind, np.isfinite(upper) * 1.0 - np.isfinite(lower)):
         if rows.any():

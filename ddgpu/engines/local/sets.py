@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ...model import tolerances
 from ...model.arrays import Array
+from ...model.matrices import with_int32_indices
 from ...search.engine import Steps
-from .choices import narrow
 from .context import Context, Making, passes, rising, scatter
 from .thresholds import COSTS, THRESHOLDS
 
@@ -29,15 +30,14 @@ def _noise() -> Array:
 def whole_units(profit: Array) -> tuple[Array, float]:
     """Positive profits as whole numbers of a unit, rounded up, and 0 for the others."""
     profit = np.maximum(profit, 0)
-    unit = 2.0 ** max(math.ceil(math.log2(profit.sum() or 1)) - _UNIT_BITS, -1074)
-    return np.maximum(np.ceil(profit / unit), profit > 0).astype(np.int64), unit
+    return tolerances.rounded_up(profit, profit.sum(), _UNIT_BITS)
 
 
 class Graph:
     """A set is an array of flags. A vertex whose profit is -inf is in none."""
 
     def __init__(self, context: Context, edges: sparse.csr_array, profit: Array) -> None:
-        self.context, self.edges, self.profit = context, narrow(edges), profit
+        self.context, self.edges, self.profit = context, with_int32_indices(edges), profit
         self.tables = {"first_edge": edges.indptr, "head": edges.indices}
         self.size = int(edges.nnz + len(profit))
 

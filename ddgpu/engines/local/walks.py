@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ...model.arrays import Array, owners, reduce_segments
-from .choices import Choices, Core, narrow
+from ...model.matrices import row_sums, with_int32_indices
+from .choices import Choices, Core
 from .context import Context, Making, passes, scatter
 from .thresholds import COSTS, THRESHOLDS
 
@@ -79,11 +80,11 @@ class Walk:
 
 def _tables(choices: Choices, short_rows: int) -> dict[str, Any]:
     columns = choices.columns
-    members = narrow(sparse.csr_array(columns.T))
+    members = with_int32_indices(sparse.csr_array(columns.T))
     least, most = (
         reduce_segments(f, members.data, members.indptr, 0.0) for f in (np.minimum, np.maximum)
     )
-    short = reduce_segments(np.add, (columns.indices < short_rows) * 1, columns.indptr, 0)
+    short = row_sums(columns, (columns.indices < short_rows) * 1)
     return choices.tables | {
         "choices": len(choices.first_option) - 1, "options": len(choices.gain),
         "rows": len(choices.lower), "short_rows": short_rows, "first_option": choices.first_option,

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...model.arrays import Array, offsets, owners
-from ...model.bits import bit, pack, word_count
+from ...model.bits import pack, running_sets, word_count
 from ...structure.packing import Packing
 
 
@@ -57,9 +57,7 @@ def size_levels(packing: Packing) -> tuple[Array, Array, Array]:
     row = owners(sizes.indptr)
     order = np.lexsort((-sizes.data, row))
     size, item = sizes.data[order], sizes.indices[order]
-    running = np.zeros((len(size) + 1, words), np.uint64)
-    running[np.arange(1, len(running)), item >> 6] = bit(item)
-    np.bitwise_xor.accumulate(running, axis=0, out=running)
+    running = running_sets(item, words)
     last = np.flatnonzero((np.diff(size, append=-1) != 0) | (np.diff(row, append=-1) != 0))
     first_level = offsets(np.bincount(row[last], minlength=rows))
     return first_level, size[last], running[last + 1] ^ running[sizes.indptr[row[last]]]

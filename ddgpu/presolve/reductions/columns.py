@@ -7,9 +7,11 @@ import math
 import numpy as np
 
 from ...model import tolerances
-from ...model.arrays import Array, offsets, spans
-from .problem import EXACT, FAR, Problem, finite_size, first_of_each
-from .rows import equal_keys, fingerprints
+from ...model.arrays import Array, first_of_each, offsets, spans
+from ...model.bits import fingerprints
+from ...model.tolerances import EXACT
+from .problem import FAR, Problem, finite_size
+from .rows import equal_keys
 from .steps import Fixed, Merged, Replaced
 
 
@@ -20,7 +22,8 @@ def fixed_columns(p: Problem) -> int:
         return 0
     entries = np.flatnonzero(fixed[p.column])
     at = p.lower[p.column[entries]]
-    movable = (at == 0) | (p.exact[p.row[entries]] & (at == np.rint(at)) & (np.abs(at) < FAR))
+    movable = (at == 0) & ~p.delicate[p.row[entries]]
+    movable |= p.exact[p.row[entries]] & (at == np.rint(at)) & (np.abs(at) < FAR)
     fixed[p.column[entries[~movable]]] = False
     entries, at = entries[movable], at[movable]
     columns = np.flatnonzero(fixed)

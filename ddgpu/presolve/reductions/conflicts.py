@@ -11,9 +11,10 @@ from scipy import sparse
 
 from ...model import GraphModel, tolerances
 from ...model.arrays import Array, owners
+from ...model.tolerances import EXACT
 from .graph import Graph, reduce_in_rounds, sorted_edges
 from .neighbourhoods import Reducer
-from .problem import EXACT, Problem, Stopped
+from .problem import Problem, Stopped
 from .steps import Rescaled, Step
 
 _SPARSE_DEGREE = 12  # on average; the reductions find next to nothing in denser graphs,

@@ -12,9 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.arrays import Array, offsets
-from .problem import first_of_each
-from .rows import fingerprints
+from ...model.arrays import Array, first_of_each, offsets
+from ...model.bits import fingerprints
 from .steps import Fixed, Step
 
 MAX_DEGREE = 40  # of a vertex whose neighbourhood is examined

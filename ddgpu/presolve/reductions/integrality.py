@@ -6,8 +6,9 @@ import numpy as np
 
 from ...model import tolerances
 from ...model.arrays import Array
+from ...model.tolerances import EXACT
 from .components import components
-from .problem import EXACT, Problem, finite_size, is_whole
+from .problem import Problem, finite_size, is_whole
 from .steps import Rescaled
 
 _FINEST = 1e9  # parts of a continuous column's unit; the product of two such fits in int64

@@ -13,16 +13,16 @@ import numpy as np
 
 from ...model import Model, tolerances
 from ...model.arrays import Array, offsets, reduce_segments, spans
+from ...model.tolerances import EXACT
 from .steps import Clipped, Step
 
-EXACT = 2.0**52
-"""Whole numbers below this, and the sum of two of them, are exact."""
 FAR = 1e15
 """A bound past this counts as none, where that is the safe side."""
 _PLACES = 8  # of decimals; with more, a row's tolerance would be worth a whole unit
 _DIGITS = 13  # of a decimal; with more, any float would pass for one
+_BLUR = 1 / 4  # of a row's least coefficient; more rounding than this can hide a whole term
 _WIDE = 1e6  # a continuous column gets no bound past this, which is likely a big M itself
-_BY_BOUNDS = ("binary", "box", "size", "exact", "least", "most")
+_BY_BOUNDS = ("binary", "box", "size", "exact", "delicate", "least", "most")
 _BY_ENTRIES = ("lengths", "starts", "counts", "continuous", "switched", "magnitude")
 
 
@@ -43,8 +43,7 @@ class Problem:
         self.cost = -model.c if model.maximize else model.c.copy()
         self.constants: list[float] = []
         self.integer, self.alive = model.integer.copy(), np.ones(self.n, bool)
-        self.lower = np.where(self.integer, np.ceil(model.lower - tolerances.ROW), model.lower)
-        self.upper = np.where(self.integer, np.floor(model.upper + tolerances.ROW), model.upper)
+        self.lower, self.upper = tolerances.whole_bounds(model.lower, model.upper, self.integer)
         self.origin = np.arange(A.shape[0])
         self.row = np.repeat(self.origin, A.indptr[1:] - A.indptr[:-1])
         self.column, self.value = A.indices.astype(np.intp), A.data
@@ -116,12 +115,35 @@ class Problem:
         return self.whole & (self.size < EXACT)
 
     @cached_property
+    def delicate(self) -> Array:
+        """The rows of integers that can hold by the check's allowance for rounding alone.
+
+        That allowance grows with the row's coefficients, so none of them may leave or change.
+        """
+        if self.whole.all():
+            return ~self.whole
+        least, largest = (
+            reduce_segments(f, self.magnitude, self.starts, 1.0) for f in (np.minimum, np.maximum)
+        )
+        is_uneven = tolerances.ROW_ROUNDING * largest > tolerances.ROW * np.minimum(least, 1.0)
+        has_fractions = self.count(self.value != np.rint(self.value)) > 0
+        is_blurred = self._rounding() > _BLUR * least
+        return has_fractions & (self.continuous == 0) & (is_uneven | is_blurred)
+
+    @cached_property
     def least(self) -> Extreme:
         return Extreme(self, -1)
 
     @cached_property
     def most(self) -> Extreme:
         return Extreme(self, 1)
+
+    def _rounding(self) -> Array:
+        """The most by which the check lets a row with fractions be off for rounding."""
+        nearest = np.abs(np.clip(0.0, self.lower, self.upper))  # counts the far bounds too
+        return tolerances.ROW_ROUNDING * (
+            2 * self.size + self.total(self.magnitude * nearest[self.column])
+        )
 
     def side_size(self) -> Array:
         return np.maximum(finite_size(self.row_lower), finite_size(self.row_upper))
@@ -214,15 +236,23 @@ class Problem:
         found = np.bincount(owner, ~is_whole(values), len(rows)) == 0
         found &= pure | (is_whole(lower) & is_whole(upper))
         found &= (scale > 1) | (np.bincount(owner, values != np.rint(values), len(rows)) == 0)
-        smallest = np.minimum(1.0, reduce_segments(np.minimum, sizes, starts, 1.0))
-        give = tolerances.ROW * smallest * scale
-        self.row_lower[rows[found]] = np.where(pure, -_floor(-lower, give), np.rint(lower))[found]
-        self.row_upper[rows[found]] = np.where(pure, _floor(upper, give), np.rint(upper))[found]
+        give = tolerances.ROW * np.minimum(1.0, reduce_segments(np.minimum, sizes, starts, 1.0))
+        sides = np.array([-lower, upper])
+        strict = _floor(sides, give * scale)
+        # A row stays as it is if the check would let a point pass that whole numbers refuse.
+        loose = sides + (2 * give + self._rounding()[rows]) * scale
+        if (found & pure & (np.floor(loose) != strict).any(axis=0)).any():
+            least_scale = tolerances.decimal_scales(self.value[entries], starts)
+            step = scale / np.where(least_scale > 0, least_scale, scale)
+            agrees = (np.floor(loose / step) == np.floor(strict / step)).all(axis=0)
+            found &= ~pure | (least_scale == 1) | agrees
+        sides = np.where(pure, strict, np.rint(sides))[:, found]
+        self.row_lower[rows[found]], self.row_upper[rows[found]] = -sides[0], sides[1]
         self.value = self.value.copy()
         self.value[entries[found[owner]]] = np.rint(values[found[owner]])
         self.scale[rows[found]] *= scale[found]
         self.whole[rows[found]] = True
-        del self.magnitude
+        del self.magnitude, self.size
 
     def _divide(self, rows: Array) -> None:
         if len(rows) == 0:
@@ -286,11 +316,6 @@ def finite_size(values: Array) -> Array:
 def is_whole(values: Array) -> Array:
     """Whole or infinite, but for the rounding of a decimal and of a product."""
     return ~(np.abs(values - np.rint(values)) > tolerances.ROUNDING / 2 * np.abs(values))
-
-
-def first_of_each(keys: Array) -> Array:
-    """Where each run of equal keys begins."""
-    return np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]])[: len(keys)])
 
 
 def _floor(side: Array, give: Array) -> Array:

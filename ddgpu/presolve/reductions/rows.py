@@ -6,8 +6,9 @@ import numpy as np
 
 from ...model import tolerances
 from ...model.arrays import Array, reduce_segments
-from ...model.bits import mix
-from .problem import EXACT, FAR, Extreme, Infeasible, Problem
+from ...model.bits import fingerprints
+from ...model.tolerances import EXACT
+from .problem import FAR, Extreme, Infeasible, Problem
 
 
 def implied_rows(p: Problem) -> int:
@@ -106,6 +107,7 @@ def large_coefficients(p: Problem) -> int:
         # The side moves with the column's term, unless that is 0.
         movable = far.exact & (np.abs(far.side) < EXACT)
         safe = movable[p.row[entries]] | (far.terms[entries] == 0)
+        safe &= ~p.delicate[p.row[entries]]
         entries = entries[safe & p.integer[p.column[entries]]]
         rows, terms = p.row[entries], far.terms[entries]
         value = value.copy()
@@ -149,11 +151,6 @@ def duplicate_rows(p: Problem) -> int:
         p.take_rows(np.delete(np.arange(p.m), copies))
         p.normalise()
     return len(copies)
-
-
-def fingerprints(count: int) -> Array:
-    """Numbers that look random, and are the same on every run."""
-    return (mix(np.arange(1, count + 1, dtype=np.uint64)) >> np.uint64(11)) / EXACT
 
 
 def equal_keys(keys: Array) -> tuple[Array, Array]:

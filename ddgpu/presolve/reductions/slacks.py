@@ -12,9 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from ...model import tolerances
-from ...model.arrays import Array, owners
-from .problem import EXACT, FAR, Problem, finite_size, first_of_each
-from .rows import fingerprints
+from ...model.arrays import Array, first_of_each, owners
+from ...model.bits import fingerprints
+from ...model.tolerances import EXACT
+from .problem import FAR, Problem, finite_size
 from .steps import Rescaled, Slacks
 
 _SWAMPING = 2.0**8  # a cost may gain this multiple of itself, and lose less than a tie to rounding

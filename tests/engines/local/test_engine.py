@@ -11,6 +11,8 @@ from scipy.optimize import linprog
 from benchmarks.families import large
 from ddgpu import Model
 from ddgpu.engines.local import plans, programs
+from ddgpu.engines.local.incumbent import Incumbent
+from ddgpu.formulations.program import Scale
 from ddgpu.model import GraphModel
 from ddgpu.model.graph import PROBLEMS
 from ddgpu.search.engine import MILLISECOND, Fit
@@ -39,7 +41,7 @@ def test_the_optimum_lies_between_the_incumbent_and_the_bound(backend, make, see
         searched(model, (10 if backend.name == "numpy" else 60) * MILLISECOND, backend),
         optimum(model),
     )
-    assert run.sense * run.bound >= run.sense * best - 1e-12
+    assert run.sense * run.bound >= run.sense * best - 1e-12 * run.is_closed
     if np.isfinite(best) and backend.name != "numpy":  # which gets less done for the same work
         assert run.objective == pytest.approx(best)
     assert run.x is None or model.is_feasible(run.x)
@@ -143,6 +145,13 @@ def test_a_row_that_holds_only_within_its_tolerance_is_not_priced_away():
     model = Model.from_arrays([1e9] * 3, [size], None, size[0] * 2 - 1e-12, 0, 1, maximize=True)
     assert model.is_feasible([1, 1, 0])
     assert searched(model, 60 * MILLISECOND).bound >= 2e9
+
+
+def test_a_bound_on_decimals_is_not_beaten_by_the_rounding_of_a_solution():
+    model = Model.from_arrays([0.1, 0.2], [[2, 3]], None, 5, 0, 1, maximize=True)
+    weights, scale = Scale.of(model, np.ones(2))
+    Incumbent(run := Run(model), weights, scale, np.zeros(2), 2, np.array, np.array).prove(3)
+    assert 0.3 < model.value([1, 1]) <= run.bound < 0.3 + 1e-14
 
 
 def test_a_seed_repeats_and_another_differs():

@@ -96,6 +96,16 @@ def test_any_prices_leave_the_long_arcs_right(backend, small_blocks, seed):
         stepped(PackingSearch(form, arrange, Run(model), resources), optimum(model))
 
 
+def test_the_digits_of_a_wide_integer_reach_its_bound():
+    rows = random_graph(np.random.default_rng(0), 60, 0.1).A.toarray()
+    upper = np.append(np.ones(60), 2**49)
+    model = Model.from_arrays(
+        np.ones(61), np.pad(rows, ((0, 0), (0, 1))), None, 1, 0, upper, maximize=True
+    )
+    form = analyse(model).packing
+    assert form.move[form.column == 60].sum() == 2**49
+
+
 def listed(model, backend, cutoff):
     sense = 1 if model.maximize else -1
     batches = packing.all_solutions(analyse(model), Resources(backend), cutoff)
