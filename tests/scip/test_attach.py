@@ -315,6 +315,7 @@ def test_an_exception_in_a_plugin_reaches_the_caller_as_itself(
     with pytest.raises(type(error)) as caught:
         scip.optimize()
     assert caught.value is error and capfd.readouterr() == ("", "")
+    error.__traceback__ = None  # else it holds SCIP until Python has shut down
 
 
 @pytest.mark.parametrize("search", [True, False])
