@@ -9,7 +9,7 @@ import numpy as np
 
 from ..engines import ENGINES, HEURISTICS, plans_of
 from ..model import GraphModel, Model
-from ..portfolio.offers import GENERAL_SOLVERS
+from ..portfolio.offers import general_solvers
 from ..portfolio.parts import named_parts
 from ..presolve.simplification import Simplified, simplify
 from ..search.engine import Fit, Plan, Role
@@ -62,7 +62,7 @@ def _part(model: Model, simplified: Simplified, number: int, found: Structure) -
     plans.sort(key=lambda plan: (plan.role == Role.HEURISTIC, -plan.fit))
     is_led = any(plan.fit == Fit.STRONG and plan.role == Role.DIAGRAMS for plan in plans)
     why = "a general solver, " + ("if diagrams do not finish soon" if is_led else "from the start")
-    plans += [Plan(name, Fit.FAIR, why, role=Role.GENERAL) for name in GENERAL_SOLVERS]
+    plans += [Plan(name, Fit.FAIR, why, role=Role.GENERAL) for name in general_solvers(plans)]
     return {**_sizes(found), "structure": list(_findings(found)), "engines": [*map(entry, plans)]}
 
 

@@ -14,7 +14,7 @@ from ..search.tactics import Tactics
 from ..structure import Structure
 from .turns import Offers
 
-GENERAL_SOLVERS = ("highs", "scip")  # on MIPLIB the first is the faster in the mean
+GENERAL_SOLVERS = ("highs", "scip")
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,12 @@ def simplifying_seconds(run: Run) -> float:
     return max(THRESHOLDS.least_setup, THRESHOLDS.setup_share * run.seconds_left)
 
 
+def general_solvers(searches: list[Plan]) -> list[str]:
+    """The one that the best plan names comes first."""
+    best = max(searches, key=lambda plan: plan.fit, default=None)
+    return sorted(GENERAL_SOLVERS, key=lambda name: best is not None and name != best.general)
+
+
 def heuristic_offers(structure: Structure, run: Run, tactics: Tactics) -> Offers:
     for engine in HEURISTICS:
         yield 0.0, [(plan, run) for plan in plans_of(engine, structure, tactics)]
@@ -78,7 +84,8 @@ def heuristic_offers(structure: Structure, run: Run, tactics: Tactics) -> Offers
 
 def offers(structure: Structure, run: Run, resources: Resources, general: Run | None) -> Offers:
     """General solvers take part if they get a run, which may be that of the original model."""
-    best, reasons, tactics = Fit.NONE, [], resources.tactics
+    searches: list[Plan] = []
+    best, tactics = Fit.NONE, resources.tactics
     setup = THRESHOLDS.setup_work * structure.stored
     if is_large(structure):
         yield from heuristic_offers(structure, run, tactics)
@@ -88,9 +95,8 @@ def offers(structure: Structure, run: Run, resources: Resources, general: Run | 
                 run.stop(Status.MEMORY_LIMIT)
             return
         plans = plans_of(engine, structure, tactics)
-        searches = [plan for plan in plans if plan.role == Role.DIAGRAMS]
-        best = max([best, *(plan.fit for plan in searches)])
-        reasons += [plan.reason for plan in searches]
+        searches += [plan for plan in plans if plan.role == Role.DIAGRAMS]
+        best = max((plan.fit for plan in searches), default=Fit.NONE)
         wait = THRESHOLDS.head_start + setup if best == Fit.STRONG else 0.0
         yield wait, [(plan, run) for plan in plans]
     if not is_large(structure):
@@ -98,9 +104,9 @@ def offers(structure: Structure, run: Run, resources: Resources, general: Run | 
     if general:
         delay = {Fit.STRONG: THRESHOLDS.strong_delay, Fit.FAIR: THRESHOLDS.fair_delay}.get(best, 0)
         delay += setup * is_large(structure)
-        first, second = (mip.plan(name, best < Fit.STRONG) for name in GENERAL_SOLVERS)
+        first, second = (mip.plan(name, best < Fit.STRONG) for name in general_solvers(searches))
         later = max(THRESHOLDS.second_solver_delay, THRESHOLDS.second_solver_factor * delay)
         later = delay if resources.threads > 1 and best < Fit.STRONG else later
         yield 0.0, [(replace(first, delay=delay), general), (replace(second, delay=later), general)]
     elif best == Fit.NONE and not (run.x is not None and run.limits.seconds < math.inf):
-        raise UnsupportedError(structure.refusal or reasons[-1])
+        raise UnsupportedError(structure.refusal or searches[-1].reason)

@@ -56,6 +56,7 @@ class Plan:
     role: Role = Role.DIAGRAMS
     delay: float = 0.0  # the work that the run has done before this plan is worth starting
     obstacles: Sequence[int] = ()  # the rows of the structure's model that spoil a better fit
+    general: str = "highs"  # the general solver that is usually the faster on models of its kind
 
 
 @dataclass(frozen=True, eq=False)
