@@ -244,3 +244,71 @@ KERNEL(thin_row_layers,
     }
   }
 }
+
+#define TAIL_ROWS 32
+#define REPLAY_STEPS 2  // what one layer of a completion's path counts for
+
+// Which of a box's eight children may hold a completion that fits `limit` and gains over `need`.
+// `low` and `high` are [row, child]. What a completion gains is its part of `gain`, and the price
+// of what it uses.
+DEVICE u32 hopeful_children(const float* gain, const float* low, const float* high, const float* price,
+                            const float* room, const float* limit, i64 rows, float need) {
+  float sum[8];
+  i32 fits[8];
+  SIDE_BY_SIDE for (int c = 0; c < 8; ++c) sum[c] = gain[c], fits[c] = 1 << c;
+  for (i64 r = 0; r < rows; ++r) {
+    const float own = room[r], most = limit[r], each = price[r];
+    SIDE_BY_SIDE for (int c = 0; c < 8; ++c) {
+      sum[c] += each * smaller(high[8 * r + c], own);
+      fits[c] &= -(i32)(low[8 * r + c] <= most);
+    }
+  }
+  i32 passed = 0;
+  SIDE_BY_SIDE for (int c = 0; c < 8; ++c) passed |= fits[c] & -(i32)(sum[c] > need);
+  return passed;
+}
+
+// A thread owns a node at `depth`, and seeks its best completion above the cutoff in a tail, which
+// `tails.py` describes. The boxes only filter: a completion that passes them is followed through
+// the layers up to `last`. found[i] is its entry, or -1, and best[i] its value. steps[i] counts the
+// work; above `budget`, the search was cut short. `scratch` has a state for each node.
+KERNEL(complete_rows,
+       (const i64*, layers)(const i64*, first_mask)(const u64*, masks)(const i64*, terms)
+       (const i32*, open)(const double*, prices)(const double*, constant)(i64, pool)(i64, words)
+       (i64, bit_words)(const float*, boxes)(const float*, leaves)(const i64*, first_box)(i64, levels)
+       (const i64*, columns)(const float*, price)(i64, rows)(double, unit)(double, margin)
+       (const i32*, first_link)(const i32*, links)(i64, depth)(i64, last)(double, cutoff)(i64, budget)
+       (const u64*, states)(const double*, value)(u64*, scratch)(i64*, found)(double*, best)(i64*, steps)) {
+  const RowTables tables = {layers, first_mask, masks, terms, open, prices, constant, pool, words, bit_words};
+  float room[TAIL_ROWS], limit[TAIL_ROWS], need = (float)((cutoff - value[i]) * unit - margin);
+  for (i64 r = 0; r < rows; ++r) {
+    room[r] = (float)(i64)states[i * words + columns[2 * r]];
+    limit[r] = columns[2 * r + 1] ? room[r] : (float)INF;
+  }
+  u64 waiting = 0;  // a byte for each level above: the children that are still to be seen
+  i64 level = 0, box = 0, spent = 0, entry = -1;
+  while (++spent <= budget) {
+    const bool is_leaf = level == levels;
+    const float* gain = is_leaf ? leaves + 8 * (rows + 1) * box : boxes + 8 * (2 * rows + 1) * (first_box[level] + box);
+    u32 passed = hopeful_children(gain, gain + 8, gain + 8 + (is_leaf ? 0 : 8 * rows), price, room, limit, rows, need);
+    for (; is_leaf && passed; passed &= passed - 1) {
+      const i64 tried = 8 * box + lowest_bit(passed);
+      const u64* parent = states + i * words;
+      double reached = value[i];
+      i64 layer = depth;
+      for (i64 link = first_link[tried]; layer < last; ++layer, link = links[2 * link + 1]) {
+        spent += REPLAY_STEPS;
+        if (tables.child(layer, parent, links[2 * link], cutoff, scratch + i * words, reached) == -INF) break;
+        parent = scratch + i * words;
+      }
+      if (layer < last || reached <= cutoff) continue;
+      entry = tried, cutoff = reached;
+      need = (float)((cutoff - value[i]) * unit - margin);
+    }
+    for (; !passed && waiting; waiting >>= 8, --level, box >>= 3) passed = waiting & 255;
+    if (!passed) break;
+    waiting = waiting << 8 | (passed & (passed - 1));
+    box = 8 * box + lowest_bit(passed), ++level;
+  }
+  found[i] = entry, best[i] = cutoff, steps[i] = spent;
+}

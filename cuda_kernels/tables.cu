@@ -35,16 +35,28 @@ DEVICE void add_item(i64 i, Team& team, const i64* shape, const i64* move, i64 d
   }
 }
 
-TEAM_KERNEL(add_whole_item,
-            (const i64*, shape)(const i64*, move)(i64, dimensions)(i64, piece)(double, gain)(i64, item)
-            (const i32*, table)(i32*, next)(u32*, taken)) {
-  add_item(i, team, a.shape, a.move, a.dimensions, a.piece, (i32)a.gain, 1u << a.item, a.table, a.next, a.taken);
+// The items from `first` to `last`, each from one of `table` and `next` into the other. A team owns
+// so many `pieces`, and must own all if there are several items.
+template <class T, class Arguments> DEVICE void add_items(i64 i, Team& team, const Arguments& a) {
+  for (i64 item = a.first; item < a.last; ++item) {
+    const bool is_odd = (item - a.first) & 1;
+    for (i64 own = i * a.pieces; own < (i + 1) * a.pieces; ++own)
+      add_item<T>(own, team, a.shape, a.moves + item * a.dimensions, a.dimensions, a.piece, (T)a.gains[item],
+                  1u << item, is_odd ? a.next : a.table, is_odd ? a.table : a.next, a.taken);
+    team.sync();
+  }
 }
 
-TEAM_KERNEL(add_real_item,
-            (const i64*, shape)(const i64*, move)(i64, dimensions)(i64, piece)(double, gain)(i64, item)
-            (const double*, table)(double*, next)(u32*, taken)) {
-  add_item(i, team, a.shape, a.move, a.dimensions, a.piece, a.gain, 1u << a.item, a.table, a.next, a.taken);
+TEAM_KERNEL(add_whole_items,
+            (const i64*, shape)(const i64*, moves)(i64, dimensions)(i64, piece)(i64, pieces)
+            (const double*, gains)(i64, first)(i64, last)(i32*, table)(i32*, next)(u32*, taken)) {
+  add_items<i32>(i, team, a);
+}
+
+TEAM_KERNEL(add_real_items,
+            (const i64*, shape)(const i64*, moves)(i64, dimensions)(i64, piece)(i64, pieces)
+            (const double*, gains)(i64, first)(i64, last)(double*, table)(double*, next)(u32*, taken)) {
+  add_items<double>(i, team, a);
 }
 
 // The most, over the piece's cells above `empty`, of the value less slope[team] for each step from its first.

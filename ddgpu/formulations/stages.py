@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,23 @@ class Leap(NamedTuple):
     dropped: float  # a bound on the nodes that a beam left out
 
 
+class Demand(NamedTuple):
+    """What a short cut from some depth to the end would serve."""
+
+    arrivals: float  # the nodes at that depth so far
+    weight: float  # above 1, each node is a sample of so many, and only the work need be right
+    memory: Callable[[float], float]  # from the bytes that are wanted, what would be left
+
+
+class Completed(NamedTuple):
+    """Some nodes have been followed to the end at once."""
+
+    left: Array  # the numbers of the others
+    value: float = -np.inf  # of the best solution above the cutoff
+    node: int = -1  # that it passes
+    offsets: Sequence[int] = ()  # of its later variables
+
+
 class Stages(ABC):
     """Always maximises. Layer `k` gives the variable `order[k]` a value.
 
@@ -48,6 +66,7 @@ class Stages(ABC):
     call_work = 100e3  # what a layer costs besides its nodes
     node_work = 60.0  # what one value of one node's variable costs, uniting included
     extra_work = 0.0  # add to it what those two leave out; the search takes it from here
+    has_short_cuts = False  # `completed` is worth asking
     runs_on_host = False  # its thin layers may stay on the host when the rest go to a GPU
 
     @abstractmethod
@@ -73,6 +92,12 @@ class Stages(ABC):
     ) -> Leap | None:
         """Optional, on the host: the layers towards `last` that have at most `capacity` children,
         each cut to `beam` nodes. A child's code is its parent's times the fan, plus its offset."""
+        return None
+
+    def completed(
+        self, states: Array, value: Array, depth: int, cutoff: float, demand: Demand
+    ) -> Completed | None:
+        """Optional: a short cut from these nodes to the end."""
         return None
 
     def undominated(self, states: Array, value: Array, depth: int) -> Array | None:

@@ -6,7 +6,9 @@ import numpy as np
 
 from ...model.arrays import Array, owners
 
-__all__ = ["digest_rows", "find_dominated", "row_children", "thin_row_layers"]
+__all__ = ["complete_rows", "digest_rows", "find_dominated", "row_children", "thin_row_layers"]
+
+_REPLAY_STEPS = 2
 
 
 def row_children(
@@ -126,3 +128,62 @@ def thin_row_layers(
             (states, value, most, code), (made, reached, bound, path), strict=True
         ):
             kept[:count] = array[order]
+
+
+def complete_rows(
+    at: slice, layers: Array, first_mask: Array, masks: Array, terms: Array, open: Array,
+    prices: Array, constant: Array, pool: int, words: int, bit_words: int, boxes: Array,
+    leaves: Array, first_box: Array, levels: int, columns: Array, price: Array, rows: int,
+    unit: float, margin: float, first_link: Array, links: Array, depth: int, last: int,
+    cutoff: float, budget: int, states: Array, value: Array, scratch: Array, found: Array,
+    best: Array, steps: Array,
+) -> None:  # fmt: skip
+    """All nodes walk the tree in step, a box at a time."""
+    tables = (layers, first_mask, masks, terms, open, prices, constant, pool, words, bit_words)
+    room = states.view(np.int64)[:, columns[:, 0]].astype(np.float32)
+    limit, node = np.where(columns[:, 1], room, np.float32(np.inf)), np.arange(len(value))
+    found[:], best[:], steps[:] = -1, cutoff, 0
+    level, box = np.zeros((2, len(node)), np.int64)
+    waiting = np.zeros((len(node), levels + 1, 8), bool)
+
+    def follow(node: Array, entry: Array) -> None:
+        state, reached, link = states[node], value[node], first_link[entry]
+        for layer in range(depth, last):
+            if not (count := len(node)):
+                return
+            steps[node] += _REPLAY_STEPS
+            total = count * int(layers[layer, 0])
+            made = np.empty((total, words), np.uint64), np.empty(total), np.empty(total)
+            row_children(at, *tables, layer, -np.inf, count, state, reached, *made)
+            state, reached, most = (a[links[link, 0] * count + np.arange(count)] for a in made)
+            live = most > best[node]
+            node, entry, state, reached = node[live], entry[live], state[live], reached[live]
+            link = links[link[live], 1]
+        live = reached > best[node]
+        found[node[live]], best[node[live]] = entry[live], reached[live]
+
+    while len(node):
+        steps[node] += 1
+        node = node[steps[node] <= budget]
+        is_leaf = level[node] == levels
+        inner, outer = node[~is_leaf], node[is_leaf]
+        for own, seen in (
+            (inner, boxes[first_box[level[inner]] + box[inner]]),
+            (outer, leaves[box[outer]]),
+        ):
+            total, high = seen[:, 0], seen[:, seen.shape[1] - rows :]
+            for r in range(rows):
+                total = total + price[r] * np.minimum(high[:, r], room[own, r, None])
+            with np.errstate(over="ignore"):
+                need = ((best[own] - value[own]) * unit - margin).astype(np.float32)
+            fits = (seen[:, 1 : rows + 1] <= limit[own, :, None]).all(axis=1)
+            waiting[own, level[own]] = fits & (total > need[:, None])
+        for child in np.flatnonzero(waiting[outer, levels].any(axis=0)):
+            own = outer[waiting[outer, levels, child]]
+            follow(own, 8 * box[own] + child)
+        waiting[outer, levels] = False
+        node = node[waiting[node].any(axis=(1, 2))]
+        above = levels - waiting[node].any(axis=2)[:, ::-1].argmax(axis=1)
+        child = waiting[node, above].argmax(axis=1)
+        waiting[node, above, child] = False
+        box[node], level[node] = 8 * (box[node] >> 3 * (level[node] - above)) + child, above + 1

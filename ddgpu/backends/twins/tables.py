@@ -6,17 +6,19 @@ from types import SimpleNamespace
 
 import numpy as np
 
-__all__ = ["add_real_item", "add_whole_item", "real_peaks", "whole_peaks"]
+__all__ = ["add_real_items", "add_whole_items", "real_peaks", "whole_peaks"]
 
 
-def add_whole_item(teams: int, a: SimpleNamespace) -> None:
+def add_whole_items(teams: int, a: SimpleNamespace) -> None:
     table, made, taken = (array.reshape(a.shape) for array in (a.table, a.next, a.taken))
-    sides = list(zip(a.shape.tolist(), a.move.tolist(), strict=True))
-    target = tuple(slice(max(move, 0), max(size + move, 0)) for size, move in sides)
-    source = tuple(slice(max(-move, 0), max(size - move, 0)) for size, move in sides)
-    moved, made[...] = table[source] + table.dtype.type(a.gain), table
-    taken[target] |= (moved > table[target]) * np.uint32(1 << a.item)
-    np.maximum(moved, table[target], out=made[target])
+    for item in range(a.first, a.last):
+        sides = list(zip(a.shape.tolist(), a.moves[item].tolist(), strict=True))
+        target = tuple(slice(max(move, 0), max(size + move, 0)) for size, move in sides)
+        source = tuple(slice(max(-move, 0), max(size - move, 0)) for size, move in sides)
+        moved, made[...] = table[source] + table.dtype.type(a.gains[item]), table
+        taken[target] |= (moved > table[target]) * np.uint32(1 << item)
+        np.maximum(moved, table[target], out=made[target])
+        table, made = made, table
 
 
 def whole_peaks(teams: int, a: SimpleNamespace) -> None:
@@ -28,4 +30,4 @@ def whole_peaks(teams: int, a: SimpleNamespace) -> None:
     a.peak[:] = np.maximum.reduceat(tilted, starts, axis=1).ravel()
 
 
-add_real_item, real_peaks = add_whole_item, whole_peaks
+add_real_items, real_peaks = add_whole_items, whole_peaks

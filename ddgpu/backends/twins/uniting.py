@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.arrays import Array, offsets, spans
 
-__all__ = ["best_members", "bucket_keys", "unite_states"]
+__all__ = ["best_members", "bucket_keys", "merge_states", "unite_states"]
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -38,3 +38,22 @@ def bucket_keys(at: slice, keys: Array, words: int, bucket: Array) -> None:
         word = (word << 23 | word >> 41) + column * _GOLDEN
     word = (word ^ word >> 32) * _GOLDEN
     bucket[:] = (word ^ word >> 29) * np.uint64(0xBF58476D1CE4E5B9) >> 56
+
+
+def merge_states(
+    at: slice, use: Array, gain: Array, count: int, total: int, size: int, profit: float,
+    price: float, least_priced: float, least: float, new_use: Array, new_gain: Array, marks: Array,
+    kept: Array,
+) -> None:  # fmt: skip
+    use = np.append(use, use[: total - count] + size)
+    gain = np.append(gain, gain[: total - count] + profit)
+    order = np.lexsort((-gain, use))
+    use, gain, flags = use[order], gain[order], np.zeros((2, 64 * len(marks)), bool)
+    stays = gain > np.maximum.accumulate(np.append(least, gain[:-1]))
+    stays &= gain - price * use > least_priced
+    flags[:, :total] = stays, order >= count
+    marks[:] = np.packbits(flags, axis=1, bitorder="little").view(np.uint64).T
+    kept[0] = made = np.count_nonzero(stays)
+    new_use[: made + 1], new_gain[: made + 1] = (
+        np.append(a[stays], 0)[:total] for a in (use, gain)
+    )

@@ -11,8 +11,9 @@ from ...search.tactics import Tactics
 from ...structure import Structure
 from . import thresholds
 from .engine import RowLayers
+from .pareto import ParetoSearch
 from .programs import ProgramLayers
-from .suitability import first_cells, judge
+from .suitability import first_cells, has_bulky_items, is_one_knapsack, judge
 from .table_search import TableSearch
 
 
@@ -20,14 +21,19 @@ def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
     fit, reason, obstacles = judge(structure)
     start = partial(RowLayers, structure) if fit > Fit.NONE else None
     sparse = Plan("layers", fit, reason, start, obstacles=obstacles)
-    limits = thresholds.THRESHOLDS
-    if fit == Fit.NONE or (cells := first_cells(structure)) > limits.table_cells:
+    if fit == Fit.NONE:
         return [sparse]
-    reason = "exact layers as a table, by the sums of a few rows"
-    table = Plan("layers", Fit.STRONG, reason, partial(TableSearch, structure))
-    is_second = cells > limits.quick_cells and fit == Fit.STRONG
-    first, second = (sparse, table) if is_second else (table, sparse)
-    return [first, replace(second, delay=limits.head_start * MILLISECOND)]
+    limits, cells, found = thresholds.THRESHOLDS, first_cells(structure), [sparse]
+    if cells > limits.quick_cells and is_one_knapsack(structure):
+        reason = "exact layers from both ends of one knapsack row"
+        lists = Plan("layers", Fit.STRONG, reason, partial(ParetoSearch, structure))
+        found.insert(0 if has_bulky_items(structure) else 1, lists)
+    if cells <= limits.table_cells:
+        reason = "exact layers as a table, by the sums of a few rows"
+        table = Plan("layers", Fit.STRONG, reason, partial(TableSearch, structure))
+        found.insert(len(found) * (cells > limits.quick_cells and fit == Fit.STRONG), table)
+    delay = limits.head_start * MILLISECOND
+    return [found[0], *(replace(plan, delay=delay) for plan in found[1:])]
 
 
 def program_plans(program: DynamicProgram) -> list[Plan]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...backends import Backend
 from ...formulations.program import Scale
-from ...formulations.stages import Stages, best_of_equals
+from ...formulations.stages import Demand, Stages, best_of_equals
 from ...model.arrays import Array
 from ...search.tactics import Tactics
 from ...search.tree import Brancher, Outcome, Tree
@@ -111,6 +111,8 @@ class Layers(Brancher):
         outcome, extra = self._branch(block, float(self._scale.cutoff(best))), 0.0
         for stages in (self.stages, self._host_stages):
             extra, stages.extra_work = extra + stages.extra_work, 0.0
+        if block.weight > 1 and outcome.children:
+            outcome = outcome._replace(children=replace(outcome.children, weight=block.weight))
         return outcome._replace(work=(outcome.work or 0.0) + extra)
 
     def _branch(self, block: Front, cutoff: float) -> Outcome:
@@ -124,6 +126,35 @@ class Layers(Brancher):
         rest, taken = block.cut(size) if block.is_whole else ((), block.pieces)
         assert block.backend
         parents = fetched(taken, block.backend)
+        parents, first = self._short_cut(block, parents, cutoff)
+        cutoff = max(cutoff, float(self._scale.cutoff(first.value))) if first.nodes else cutoff
+        outcome = self._expand(block, parents, rest, cutoff, size)
+        best = max(outcome, first, key=lambda done: done.value)
+        return outcome._replace(nodes=outcome.nodes + first.nodes, value=best.value, x=best.x)
+
+    def _short_cut(self, block: Front, parents: Nodes, cutoff: float) -> tuple[Nodes, Outcome]:
+        """The nodes that the stages cannot follow to the end at once, and what the others gave."""
+        stages, depth = self._stages_for(block.size), block.depth
+        if not stages.has_short_cuts:
+            return parents, Outcome(0)
+        arrivals = self.widths[depth] + (block.weight - 1) * len(parents)
+        demand = Demand(arrivals, block.weight, lambda size: self._memory.spare(self._held + size))
+        nodes = parents.moved(block.backend, stages.backend)
+        if not (done := stages.completed(nodes.states, nodes.value, depth, cutoff, demand)):
+            return parents, Outcome(0)
+        outcome = Outcome(len(parents) - len(done.left))
+        if done.offsets:
+            x = self._point(int(parents.code[done.node]), depth, block.trail)
+            x[stages.order[depth:]] += done.offsets
+            outcome = outcome._replace(value=done.value, x=x)
+        return nodes.take(done.left).moved(stages.backend, block.backend), outcome
+
+    def _expand(
+        self, block: Front, parents: Nodes, rest: tuple[Piece, ...], cutoff: float, size: int
+    ) -> Outcome:
+        assert block.backend
+        if not len(parents):
+            return Outcome(0, replace(block, pieces=rest))
         if not (rest or block.gathered):
             return self._leap(block, parents, cutoff, size) or self._advance(block, parents, cutoff)
         stages = self._stages_for(block.size)
@@ -294,9 +325,12 @@ class Layers(Brancher):
         best = int(nodes.value.argmax())
         if (value := float(nodes.value[best])) <= outcome.value:
             return outcome
+        return outcome._replace(value=value, x=self._point(int(nodes.code[best]), depth, trail))
+
+    def _point(self, code: int, depth: int, trail: Trail) -> Array:
         x: Array = self.stages.domains.low.copy()
-        x[self.stages.order] += trail.offsets(int(nodes.code[best]), depth, self._fans)
-        return outcome._replace(value=value, x=x)
+        x[self.stages.order] += trail.offsets(code, depth, self._fans)
+        return x
 
     def _with_room_in_codes(self, block: Front) -> Front:
         """The block, with a new trail if another digit would not fit its codes."""

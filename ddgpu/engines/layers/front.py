@@ -46,6 +46,7 @@ class Front:
     is_whole: bool = False  # it is not to be split
     step: int | None = None  # how much of a whole layer a step takes, if the tree has said
     widest: int | None = None  # for a sample: how far it may grow in a step
+    weight: float = 1.0  # and how many nodes each of its own stands for
     gathered: tuple[Gathered, ...] = ()
     thinned: tuple[Gathered, ...] = ()  # what is left of the buckets before `bucket`
     bucket: int = 0
@@ -145,7 +146,7 @@ class Front:
                 arrays = piece.moved(self.backend, self.backend).arrays
                 parts.append(Nodes(*[array[first::stride].copy() for array in arrays]))
             start += len(piece)
-        return replace(front._with(tuple(parts)), widest=4 * size)
+        return replace(front._with(tuple(parts)), widest=4 * size, weight=self.weight * stride)
 
     def moved(self, source: Backend | None, target: Backend | None) -> Front:
         """Between backends it stays where it is: each step fetches the nodes that it takes."""

@@ -128,9 +128,8 @@ class KnapsackSearch:
             prices = np.array([groups.repriced(vector, 1) for vector in prices])
             order = groups.together(certainty)
         reporter, form = self._engine.form(reporter, rest, order)
-        return reporter, self._engine.layers(
-            form, Pool(prices, prices_pairs=len(rest.rhs) <= FEW_ROWS)
-        )
+        given = Pool(prices, prices_pairs=len(rest.rhs) <= FEW_ROWS, central=pool[-1])
+        return reporter, self._engine.layers(form, given)
 
     def _parts(self, case: _Case) -> list[Program]:
         """The two sides of a switch that the LP leaves fractional, if there is one."""

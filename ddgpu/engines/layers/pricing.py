@@ -21,6 +21,7 @@ class Pool(NamedTuple):
     prices: Array  # [vector, row]
     discount: Array | None = None  # [layer + 1, vector]: known to come off the bound
     prices_pairs: bool = False  # such a row then needs an integer, which changes the states
+    central: Array | None = None  # [row]: if given, the search ends in a tail with these prices
 
 
 class Pricing(NamedTuple):

@@ -8,11 +8,12 @@ import numpy as np
 
 from ...backends import Backend
 from ...formulations.slots import Slots
-from ...formulations.stages import Leap, Stages, Successors
+from ...formulations.stages import Completed, Demand, Leap, Stages, Successors
 from ...model.arrays import Array, offsets
 from . import thresholds
 from .forms import RowForm
 from .pricing import Pool, pricing
+from .tails import Tails
 
 # Work, as in `search.engine`
 _CHILD_WORK, _WORD_WORK, _PRICE_WORK = (
@@ -23,6 +24,8 @@ _CHILD_WORK, _WORD_WORK, _PRICE_WORK = (
 _SORT_WORK, _MERGE_WORK, _PAIR_WORK = 150.0, 45.0, 0.15  # of dominance: a node, or a comparison
 _THIN_WORK = 60.0  # what sorting and filtering add to a child in a thin layer
 _SAMPLE = 256  # nodes, from which the range of each integer is guessed
+_STEP_WORK, _USUAL_STEPS = 12.0, 6  # in a tail, and how many a node takes
+_PROBES = 128  # nodes that try a tail first
 
 
 class RowTables:
@@ -49,6 +52,10 @@ class RowTables:
         self.most_room, self.state_bits = int(most.max()), slots.bits + np.log2(most + 1.0).sum()
         if pool is not None:
             pool = pool._replace(prices=np.minimum(pool.prices, form.most_price))
+        self.tails = None
+        if pool is not None and pool.central is not None:
+            central = np.minimum(pool.central, form.most_price)
+            self.tails = Tails(slots, room, form.step == 0, central)
         *prices, first_open = pricing(slots, room, pool)
         fans, weights = program.domains.sizes[self.order], program.weights[self.order]
         ranges = first_term[:-1], first_term[1:], first_open[1:-1], first_open[2:]
@@ -70,6 +77,8 @@ class _RowStages(Stages):
         self.node_work, self._shape = tables.node_work, (tables.words, tables.bit_words)
         self._given = (*map(backend.put, tables.arrays), tables.pool, *self._shape)
         self._is_one_integer = self._shape == (1, 0)
+        self.has_short_cuts = tables.tails is not None
+        self._tails: dict[int, list] = {}  # by depth, in the backend's arrays
         # The bits of a digest that go to the integers.
         self._spare = max(16, 64 - tables.bits) if tables.words > tables.bit_words else 0
 
@@ -102,6 +111,8 @@ class _RowStages(Stages):
     ) -> Leap:
         count, words = nodes[0].shape
         assert words == self.words
+        if tails := self._tables.tails:
+            last = min([last, *(start for start in tails.made if start > depth)])
         kept = [np.zeros((capacity, *array.shape[1:]), array.dtype) for array in nodes]
         for array, given in zip(kept, nodes, strict=True):
             array[:count] = given
@@ -115,6 +126,56 @@ class _RowStages(Stages):
         self.extra_work += children @ (_THIN_WORK + _PAIR_WORK * widths)
         arrays = tuple(array[: int(widths[-1])].copy() for array in kept)
         return Leap(arrays, int(children.sum()), widths, longest, float(dropped.max()))
+
+    def completed(
+        self, states: Array, value: Array, depth: int, cutoff: float, demand: Demand
+    ) -> Completed | None:
+        tails, xp, count = self._tables.tails, self.backend.xp, len(value)
+        assert tails
+        if depth not in tails.made:
+            if not (work := tails.work_if_due(depth, demand)):
+                return None
+            self.extra_work += work / demand.weight
+            if demand.weight > 1:
+                self.extra_work += _USUAL_STEPS * _STEP_WORK * count
+                return Completed(xp.zeros(0, np.int64))
+            tails.make(depth)
+        if tails.made[depth] is None:
+            return Completed(xp.zeros(0, np.int64))
+        # A few nodes go first. They raise a poor cutoff, and show whether the tail helps at all.
+        best, budget = Completed(xp.arange(count), cutoff), self._limits.tail_steps
+        for stride in [count // _PROBES] * 2 * (count > 4 * _PROBES):
+            before = best.value
+            best, steps = self._looked_up(states, value, depth, best, stride)
+            if (is_quick := 4 * float(steps.mean()) < budget) or best.value == before:
+                break
+        if count <= 4 * _PROBES or is_quick:
+            best, steps = self._looked_up(states, value, depth, best, 1)
+            best = best._replace(left=xp.flatnonzero(steps > budget))
+        return best
+
+    def _looked_up(
+        self, states: Array, value: Array, depth: int, best: Completed, stride: int
+    ) -> tuple[Completed, Array]:
+        """The best so far, after the nodes at this stride, and the steps that each of them took."""
+        backend, xp, tails = self.backend, self.backend.xp, self._tables.tails
+        assert tails
+        tail, last = tails.made[depth], len(self.order)
+        assert tail
+        if depth not in self._tails:
+            self._tails[depth] = [backend.put(a) if np.ndim(a) else a for a in tail]
+        states, value = (xp.ascontiguousarray(array[::stride]) for array in (states, value))
+        (found, steps), reached = xp.empty((2, len(value)), np.int64), xp.empty(len(value))
+        backend.launch(
+            "complete_rows", len(value), *self._given, *self._tails[depth], depth, last, best.value,
+            self._limits.tail_steps, states, value, xp.empty_like(states), found, reached, steps,
+        )  # fmt: skip
+        self.extra_work += _STEP_WORK * int(steps.sum()) + self.call_work / 2
+        node = int(reached.argmax())
+        if (entry := int(found[node])) >= 0:
+            path = tail.path(entry, last - depth)
+            best = Completed(best.left, float(reached[node]), node * stride, path)
+        return best, steps
 
     def undominated(self, states: Array, value: Array, depth: int) -> Array | None:
         backend, xp, count = self.backend, self.backend.xp, len(value)

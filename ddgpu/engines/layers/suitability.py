@@ -64,6 +64,21 @@ def _knapsack_fit(band: Band) -> Fit:
     return Fit.STRONG if band.is_dense and is_few and not is_two_sided else Fit.FAIR
 
 
+def is_one_knapsack(structure: Structure) -> bool:
+    if structure.graph or len(structure.program.rhs) != 1:
+        return False
+    is_large = box_bits(structure.program) > thresholds.THRESHOLDS.small_bits
+    return is_large and structure.band.program.A.nnz > 0
+
+
+def has_bulky_items(structure: Structure) -> bool:
+    """Whether so few fit the one row that the LP's bound is poor, and few states are reached."""
+    limits, program = thresholds.THRESHOLDS, structure.band.program
+    room = program.rooms(program.domains.low, program.domains.high)[0]
+    fitting = room / np.abs(program.A.data).mean()
+    return bool(program.A.nnz <= limits.listed_items and fitting <= limits.bulky_items)
+
+
 def first_cells(structure: Structure) -> float:
     """About how large a table is after one round of items; inf if there is to be none."""
     limits = thresholds.THRESHOLDS

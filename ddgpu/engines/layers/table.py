@@ -57,11 +57,14 @@ class Table:
         self._rounds: list[_Round] = []
         self.cell_bytes, self.held_bytes = 2 * self._empty.itemsize + 4, 0
 
-    def add(self, backend: Backend, box: Box, moves: Array, gains: Array) -> Iterator[None]:
-        """A round of items, in this box. It pauses after each, and takes effect at the end."""
+    def add(
+        self, backend: Backend, box: Box, moves: Array, gains: Array, is_small: bool
+    ) -> Iterator[int]:
+        """A round of items, in this box. It pauses with the number of items since the last pause,
+        and takes effect at the end. One team adds them all at once to a small table."""
         xp, shape, kept = backend.xp, box.shape, box.meet(self.box)
         piece = _HOST_PIECE if backend.host() is backend else _DEVICE_PIECE
-        teams = box.cells // int(shape[-1]) * -(-int(shape[-1]) // piece)
+        pieces = box.cells // int(shape[-1]) * -(-int(shape[-1]) // piece)
         with self.backend.active():
             old = self._values[kept.within(self.box)]
         with backend.active():
@@ -71,14 +74,15 @@ class Table:
                 values[kept.within(box)] = transfer(old, self.backend, backend) if is_moved else old
             spare, taken = xp.empty_like(values), xp.zeros(box.cells, np.uint32)
             given = {"shape": backend.put(shape), "dimensions": len(shape), "piece": piece}
-            steps = backend.put(moves)
-        for item, gain in enumerate(gains.tolist()):
+            given |= {"moves": backend.put(moves), "gains": backend.put(gains), "taken": taken}
+        teams, own, count = (1, pieces, len(gains)) if is_small else (pieces, 1, 1)
+        for first in range(0, len(gains), count):
             backend.launch_teams(
-                f"add_{self._kind}_item", teams, _LANES, 0, **given, move=steps[item], gain=gain,
-                item=item, table=values, next=spare, taken=taken,
+                f"add_{self._kind}_items", teams, _LANES, 0, **given, pieces=own, first=first,
+                last=first + count, table=values, next=spare,
             )  # fmt: skip
-            values, spare = spare, values
-            yield
+            values, spare = (spare, values) if count % 2 else (values, spare)
+            yield count
         self._rounds.append(_Round(box, moves, backend.get(taken)))
         self.backend, self.box, self._values = backend, box, values
         self.held_bytes += taken.nbytes

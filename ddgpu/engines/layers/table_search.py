@@ -25,12 +25,14 @@ from ...search.run import Run
 from ...structure import Structure
 from . import thresholds
 from .budgets import Memory
+from .bundles import bundled
 from .duals import Dual, by_certainty, is_refuted, relaxation, with_counts
 from .forms import digits
 from .table import ROUND, WHOLE_LIMIT, Box, Table
 
 _CELL_WORK = 0.025  # for each item and each byte of a cell
 _LINE_WORK, _ITEM_WORK, _ROUND_WORK = 25.0, 8e3, 0.5 * MILLISECOND
+_CELL_BYTES = 12  # with whole values
 _SETUP_WORK = 400.0  # per item
 _TIE = 1e-9  # a reduced gain below this share of the gain is rounding
 _COUNT_WAIT = 8  # times the set-up: a longer search is worth an LP with a row on how many items fit
@@ -73,6 +75,7 @@ class TableSearch(Engine):
         super().__init__(run, resources)
         self._structure, self._limits = structure, thresholds.THRESHOLDS
         self._left: float | None = None
+        self._is_long = False  # the first round has not settled it, nor will a few more
         self._offer: Callable[[], object] | None = None  # of a solution that is not yet traced
 
     def work_left(self) -> float | None:
@@ -86,7 +89,9 @@ class TableSearch(Engine):
     def steps(self) -> Steps:
         program = self._structure.program
         reporter = Reporter.of(self.run, program.weights, self._structure.scale)
-        reporter, program = reporter.on_free(program)
+        yield from self._solve(*reporter.on_free(program))
+
+    def _solve(self, reporter: Reporter, program: Program, may_bundle: bool = True) -> Steps:
         sums, lp = Sums.of(program), relaxation(self, program)
         if not sums.box.cells or (lp.value == -math.inf and is_refuted(self, program)):
             self.run.close()
@@ -101,15 +106,34 @@ class TableSearch(Engine):
                         reporter.prove(Dual(counted, relaxation(self, counted).duals).bound)
                         counted = program
                     yield work
+                    if may_bundle and self._is_long:
+                        may_bundle = False
+                        if fewer := self._in_bundles(reporter, program, sums.box):
+                            self.report_bound()
+                            yield from self._solve(*fewer, may_bundle=False)
+                            return
                 self.report_bound()
                 self.run.close()
             self.report_bound()
+
+    def _in_bundles(
+        self, reporter: Reporter, program: Program, box: Box
+    ) -> tuple[Reporter, Program] | None:
+        """Bundles are few items, but large ones. They pay if even the whole box is then quicker."""
+        work = _CELL_WORK * _CELL_BYTES * box.cells + _ITEM_WORK
+        if work * _EXTRA_ITEMS > (left := self._left or 0) / 2:
+            return None
+        self.spent += _SETUP_WORK * len(program.weights)
+        fewer, lift = bundled(program, self._structure.scale.whole)
+        if work * np.frexp(fewer.domains.high)[1].sum() > left / 2:
+            return None
+        return reporter.part(lift, math.fsum(program.weights * lift(fewer.domains.low))), fewer
 
     def _search(self, reporter: Reporter, items: _Items) -> Steps:
         scale, best, traced = self._structure.scale, -math.inf, -math.inf
         is_whole = scale.whole and np.abs(items.gains).sum() < WHOLE_LIMIT
         table = Table(self.backend, len(items.box.low), is_whole)
-        memory = Memory(self.run.limits.memory, self._limits)
+        limits, memory = self._limits, Memory(self.run.limits.memory, self._limits)
 
         def offer(turn: int, cell: Array) -> None:
             reporter.offer(np.append(table.path(turn, cell), items.is_chosen[ROUND * turn :]))
@@ -133,11 +157,17 @@ class TableSearch(Engine):
             if cells > self._limits.most_cells:
                 raise MemoryError
             work = _CELL_WORK * table.cell_bytes * cells + _LINE_WORK * cells / box.shape[-1]
-            self._left = (work + _ITEM_WORK) * (needed - first) * (1 + _EXTRA_ITEMS / ROUND)
+            self._left = (work * (ROUND + _EXTRA_ITEMS) + _ROUND_WORK) * (needed - first) / ROUND
+            self._is_long = turn > 0 and self._left > self._limits.bundling * MILLISECOND
             part = slice(first, first + ROUND)
-            for _ in table.add(self._backend_for(cells), box, items.moves[part], items.gains[part]):
-                self.run.nodes += cells // _CELLS_PER_NODE + 1
-                yield work + _ITEM_WORK
+            moves, gains, is_small = (
+                items.moves[part],
+                items.gains[part],
+                cells < limits.device_cells,
+            )
+            for count in table.add(self._backend_for(cells), box, moves, gains, is_small):
+                self.run.nodes += count * (cells // _CELLS_PER_NODE + 1)
+                yield count * work + _ITEM_WORK
             yield _EXTRA_ITEMS * work + _ROUND_WORK
 
     def _backend_for(self, cells: int) -> Backend:

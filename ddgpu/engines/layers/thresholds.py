@@ -59,6 +59,15 @@ class Thresholds:
     switch: float = 3  # a variable that weighs as much as so many others in short rows is one
     splits: int = 24  # into cases; more give tighter bounds, and more LPs
     split_work: float = 100  # milliseconds; a smaller tree is not worth two LPs and their tables
+    bulky_items: float = 16  # with room for fewer of the mean size, one row goes from both ends
+    listed_items: int = 2000  # unless it has more: that search adds every item, and fixes none
+
+    # Tails
+    tail_ratio: float = 4  # entries for each node that arrives; more cost more, and leave fewer
+    tail_growth: float = 3.5  # from one to the next; less keeps up with the nodes, and makes more
+    least_tail: int = 2**10  # entries; a smaller one saves less than it costs to make
+    tail_work: float = 420  # milliseconds to make one, at most, since that cannot pause
+    tail_steps: int = 512  # for one node; then it is expanded after all
 
     # Side rows on a band
     band_nodes: int = 2**15  # per layer; a band that takes more is not solved on its own first
@@ -70,9 +79,10 @@ class Thresholds:
     # Tables
     table_rows: int = 6  # at most; each is a dimension
     table_cells: int = 2**22  # with more, both in all and at the start, sparse layers do better
-    most_cells: int = 2**24  # a table that grows past this gives up, since an item cannot pause
+    most_cells: int = 2**24  # a table or list of states gives up past this: an item cannot pause
     quick_cells: int = 2**19  # a table that starts with more goes second, after the sparse layers
-    head_start: float = 25  # milliseconds that the first of the two gets
+    bundling: float = 4  # milliseconds left of a table, past which like columns are looked for
+    head_start: float = 35  # milliseconds that the first plan gets, by when it has an estimate
 
 
 THRESHOLDS = Thresholds()

@@ -16,6 +16,7 @@ from ddgpu.structure import analyse
 from ..support import each_plan_searched
 
 NOTHING_IS_SMALL = {"tiny_bits": 0, "small_bits": 0, "device_children": 0, "device_cells": 0}
+EAGER_TAILS = NOTHING_IS_SMALL | {"least_tail": 2, "tail_growth": 1.5, "thin_children": 4}
 
 
 @contextmanager
@@ -105,3 +106,23 @@ def knapsacks(rng, n, rows):
     A = rng.integers(1, 1000, (rows, n))
     c = A.sum(axis=0) // rows + rng.integers(1, 500, n)
     return Model.from_arrays(c, A, None, A.sum(axis=1) // 3, 0, 1, maximize=True)
+
+
+def small_knapsack(rng):
+    """A few long rows, perhaps with groups or side rows, in any wording; and its optimum."""
+    n, rows, kind = int(rng.integers(9, 14)), int(rng.integers(1, 5)), rng.integers(4)
+    if kind == 0:
+        model = few_rows(rng, n - 2, rows, largest=rng.choice([12, 10**9]))
+        return model, optimum(model)
+    model = knapsacks(rng, n - 3 * (kind == 1), rows)
+    if kind == 1:
+        model = with_side_rows(rng, model, rng.choice(SIDE_ROWS, 2, replace=False))
+    A, lower, upper = model.A.toarray(), model.row_lower, model.row_upper
+    if kind == 2:
+        A = np.vstack([A, rng.permutation(n) % 5 == np.arange(4)[:, None]])
+        lower, upper = np.append(lower, rng.choice([0, 1], 4)), np.append(upper, [1] * 4)
+    sign = rng.choice([1, rng.choice([1, -1])], len(model.c))
+    c = model.c * rng.choice([1, np.pi, 1e9]) * sign
+    bounds = np.sort([model.lower * sign, model.upper * sign], axis=0)
+    model = Model.from_arrays(c, A * sign, lower, upper, *bounds, maximize=True)
+    return model, optimum(model)

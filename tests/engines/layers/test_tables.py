@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.families.layers import hard_knapsack
 from ddgpu.engines.layers import plans
+from ddgpu.engines.layers.bundles import bundled
 from ddgpu.engines.layers.table_search import TableSearch
+from ddgpu.formulations.program import whole_program
 from ddgpu.model import Model
 from ddgpu.search.engine import Resources
 from ddgpu.search.run import Run
@@ -94,3 +97,37 @@ def test_items_that_all_tie_fill_the_row_within_a_few_rounds(backend):
     sizes = np.random.default_rng(0).integers(1, 500, 3000)
     model = Model.from_arrays(sizes, [sizes], None, 400_001, 0, 1, maximize=True)
     assert by_table(model, backend, 400_001).run.nodes < 20_000
+
+
+@seeded(20)
+def test_bundles_reach_the_sums_of_their_columns_and_no_others(seed):
+    rng = np.random.default_rng(seed)
+    factor, low = rng.choice([1, 1, -1, 2, 5], 7), rng.integers(-1, 2, 7)
+    c, *A = rng.integers(-3, 4, (3, 2))[:, rng.integers(0, 2, 7)] * factor
+    high = low + rng.choice([1, 1, 2], 7)
+    model = Model.from_arrays(c * rng.choice([1, np.pi]), A, None, A @ (low + high) // 2, low, high)
+    program, scale = whole_program(model)
+    fewer, lift = bundled(program, scale.whole)
+
+    def points(program):
+        sizes = program.domains.sizes
+        return np.indices(sizes).reshape(len(sizes), -1).T + program.domains.low
+
+    def sums(program, x):
+        return np.column_stack([x @ program.weights, x @ program.A.T - program.rhs])
+
+    x = np.array([lift(y) for y in points(fewer)])
+    assert ((x >= program.domains.low) & (x <= program.domains.high)).all()
+    own, given = sums(program, x), sums(program, points(program))
+    assert own - [x[0] @ program.weights, *0 * program.rhs] == pytest.approx(
+        sums(fewer, points(fewer))
+    )
+    assert {*map(tuple, own.round(6))} == {*map(tuple, given.round(6))}
+
+
+def test_items_that_are_multiples_of_two_become_two_variables(backend):
+    model = hard_knapsack(400, "spanner", largest=200, seed=0)
+    expected = textbook(model.c, model.A.data.astype(int), int(model.row_upper[0]))
+    with limited(bundling=0):
+        engine = TableSearch(analyse(model), Run(model), Resources(backend))
+        assert stepped(engine, expected).run.nodes < 10_000
