@@ -1,5 +1,7 @@
 // The conflict graph formulation of conflicts.cuh, a layer at a time.
+#define TEAM_BOUNDS __launch_bounds__(1024)
 #include "conflicts.cuh"
+#include "team.cuh"
 
 // A thread owns a diagram's root, which arrives with the fixings alone. value[diagram] becomes 0,
 // or -INF if nothing is left.
@@ -12,43 +14,80 @@ KERNEL(conflict_roots,
   for (i64 w = 0; w < 2 * half + rows && !holds; ++w) state[w] = 0;
 }
 
-// A thread owns a diagram. It picks the variable with the smallest sum of domain sizes over the
+// Counts over every `stride`-th four of some nodes, from `start`, in how many each of a word's variables
+// is free: 64 counters, with one bit of each per plane. Returns the variables that can be 1 in any.
+DEVICE u64 count_free(const u64* state, i64 words, i64 half, i64 nodes, i64 start, i64 stride, u64* plane, int planes) {
+  u64 seen = 0;
+  for (int p = 0; p < planes + 2; ++p) plane[p & 31] = 0;
+  for (i64 v = 4 * start; v < nodes; v += 4 * stride) {
+    u64 both[4];
+    UNROLL for (int k = 0; k < 4; ++k) {
+      const u64 one = v + k < nodes ? state[(v + k) * words] : 0;
+      both[k] = one ? one & state[(v + k) * words + half] : 0;
+      seen |= one;
+    }
+    u64 twos[2];
+    UNROLL for (int k = 0; k < 2; ++k) {
+      const u64 odd = both[2 * k] ^ both[2 * k + 1];
+      twos[k] = (both[2 * k] & both[2 * k + 1]) | (odd & plane[0]);
+      plane[0] ^= odd;
+    }
+    u64 carry = (twos[0] & twos[1]) | ((twos[0] ^ twos[1]) & plane[1]);
+    plane[1] ^= twos[0] ^ twos[1];
+    for (int p = 2; p < planes; ++p) {
+      const u64 over = plane[p] & carry;
+      plane[p] ^= carry;
+      carry = over;
+    }
+  }
+  return seen;
+}
+
+// Adds up the counters of a team's lanes, and leaves the sums in the first `planes` planes of each.
+DEVICE void add_counters(const Team& team, u64* plane, int own_planes, int planes, i32* sums, u64* shared_planes) {
+  team.sync();
+  FOR_INT_LANES(b, 64) sums[b] = 0;
+  FOR_INT_LANES(p, planes) shared_planes[p] = 0;
+  team.sync();
+  for (int k = 0; k < 64; ++k) {
+    const int b = (k + team.lane()) % 64;  // so that the lanes of a warp add to different sums
+    int count = 0;
+    for (int p = 0; p < own_planes; ++p) count |= (int)(plane[p] >> b & 1) << p;
+    if (count) team.add(sums[b], count);
+  }
+  team.sync();
+  FOR_INT_LANES(b, 64)
+    for (u64 left = sums[b]; left; left &= left - 1) team.set_bits(shared_planes[lowest_bit(left)], bit(b));
+  team.sync();
+  for (int p = 0; p < planes; ++p) plane[p] = shared_planes[p];
+}
+
+DEVICE int bit_length(i64 number) {
+  int length = 1;
+  while (number >> length) ++length;
+  return length;
+}
+
+// A team owns a diagram. It picks the variable with the smallest sum of domain sizes over the
 // layer (the lowest on a tie, -1 if none is left), and takes it out of unplaced[diagram, word].
 // An `idle` variable, whose 0 has no effect, is dropped without a layer once no node lets it be 1.
-KERNEL(choose_variables,
-       (const u64*, states)(i64, words)(i64, half)(const i64*, first)(const u64*, idle)
-       (u64*, unplaced)(i64*, variable)) {
-  const i64 nodes = first[i + 1] - first[i];
-  int planes = 1;
-  while (nodes >> planes) ++planes;
-  i64 best = -1, fewest = nodes + 1;
-  for (i64 w = 0; w < half; ++w) {
-    u64 open = nodes ? unplaced[i * half + w] : 0, seen = 0, plane[32];
+// A `given` variable other than -1 is taken without a look at the layer.
+TEAM_KERNEL(choose_variables,
+            (const u64*, states)(i64, words)(i64, half)(const i64*, first)(const u64*, idle)
+            (i64, given)(u64*, unplaced)(i64*, variable)) {
+  i32* const sums = team.take<i32>(64);
+  u64 *const shared_planes = team.take<u64>(32), *const unplaced = a.unplaced + i * a.half;
+  const i64 nodes = a.first[i + 1] - a.first[i];
+  const int planes = bit_length(nodes), own_planes = smaller(planes, bit_length(nodes / team.size() + 4));
+  i64 best = a.given, fewest = nodes + 1;
+  for (i64 w = 0; w < a.half && a.given < 0; ++w) {
+    u64 open = nodes ? unplaced[w] : 0, plane[32];
     if (!open) continue;
-    for (int p = 0; p < planes + 2; ++p) plane[p & 31] = 0;  // 64 counters, one bit of each per plane
-    const u64* state = states + first[i] * words + w;
-    for (i64 v = 0; v < nodes; v += 4) {
-      u64 both[4];
-      UNROLL for (int k = 0; k < 4; ++k) {
-        const u64 one = v + k < nodes ? state[(v + k) * words] : 0;
-        both[k] = one ? one & state[(v + k) * words + half] : 0;
-        seen |= one;
-      }
-      u64 twos[2];
-      UNROLL for (int k = 0; k < 2; ++k) {
-        const u64 odd = both[2 * k] ^ both[2 * k + 1];
-        twos[k] = (both[2 * k] & both[2 * k + 1]) | (odd & plane[0]);
-        plane[0] ^= odd;
-      }
-      u64 carry = (twos[0] & twos[1]) | ((twos[0] ^ twos[1]) & plane[1]);
-      plane[1] ^= twos[0] ^ twos[1];
-      for (int p = 2; p < planes; ++p) {
-        const u64 over = plane[p] & carry;
-        plane[p] ^= carry;
-        carry = over;
-      }
-    }
-    unplaced[i * half + w] = open &= seen | ~idle[w];
+    const u64* state = a.states + a.first[i] * a.words + w;
+    const u64 seen = count_free(state, a.words, a.half, nodes, team.lane(), team.size(), plane, own_planes);
+    if (!team.ALONE) add_counters(team, plane, own_planes, planes, sums, shared_planes);
+    open &= team.reduce(seen, [](u64 x, u64 y) { return x | y; }) | ~a.idle[w];
+    if (team.is_first()) unplaced[w] = open;
     if (!open) continue;
     i64 count = 0;
     for (int p = planes - 1; p >= 0; --p) {
@@ -57,8 +96,9 @@ KERNEL(choose_variables,
     }
     if (count < fewest) fewest = count, best = 64 * w + lowest_bit(open);
   }
-  variable[i] = best;
-  if (best >= 0) unplaced[i * half + (best >> 6)] &= ~bit(best);
+  if (!team.is_first()) return;
+  a.variable[i] = best;
+  if (best >= 0) unplaced[best >> 6] &= ~bit(best);
 }
 
 // A thread owns a node and writes its two candidates; a dead one has gain -INF and any state.

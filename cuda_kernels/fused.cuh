@@ -1,6 +1,6 @@
 // A team compiles a whole diagram of limited width, with its layer in scratch memory.
 //
-// The diagram is the one that layers.cu and `Backend.partition` build a layer at a time, except that
+// The diagram is the one that layers.cu and `Backend.unite` build a layer at a time, except that
 // the last layer is a single node. `Fused` in diagrams/fused.py describes the arguments. A
 // formulation `f` has
 //
@@ -18,18 +18,7 @@
 // Each of those that takes the team is entered after a sync, and syncs after what it writes.
 #ifndef DDGPU_FUSED_CUH
 #define DDGPU_FUSED_CUH
-#include "team.cuh"
-
-// Values are held as integers of the same order, which have atomic and vector maxima.
-#define HIGHEST 0x7fffffffffffffffLL
-#define DEAD (-HIGHEST - 1)
-DEVICE i64 flip(i64 bits) { return bits ^ (bits >> 63 & HIGHEST); }
-DEVICE i64 as_key(double value) { return flip((i64)as_word(value)); }
-DEVICE double from_key(i64 key) { return as_double((u64)flip(key)); }
-
-DEVICE void copy_state(u64* __restrict__ to, const u64* __restrict__ from, int words) {
-  for (int w = 0; w < words; ++w) to[w] = from[w];
-}
+#include "ranking.cuh"
 
 struct Nodes {
   u64* states;
@@ -39,10 +28,10 @@ struct Nodes {
       : states(team.take<u64>(count * stride)), value(team.take<i64>(count)), exact(team.take<i64>(count)) {}
 };
 
-// Which groups stay: `safe`, those above `edge`, and the first `ties` of those at it.
-struct Cut {
-  i64 edge = DEAD, safe_value = DEAD;
-  int ties = 0, safe = -1;
+// The group with the best exact path, which stays whatever its value.
+struct Spared {
+  int group = -1;
+  i64 value = DEAD;
 };
 
 template <class F> struct Compiler {
@@ -118,9 +107,7 @@ template <class F> struct Compiler {
       int place = -1;
       if (children.value[c] != DEAD) {
         const u64* state = child_state(c);
-        u64 hash = 0;
-        for (int w = 0; w < f.words(); ++w) hash = (hash ^ hash >> 32 ^ state[w]) * 0x9e3779b97f4a7c15ULL;
-        place = is_last ? 0 : (int)(hash >> (64 - bits));
+        place = is_last ? 0 : (int)(quick_hash(state, f.words()) >> (64 - bits));
         for (int other; (other = team.claim(table[place], c)) >= 0; place = (place + 1) & ((1 << bits) - 1))
           if (is_last || same_state(child_state(other), state, f.words())) {
             team.lower(table[place], c);
@@ -142,54 +129,24 @@ template <class F> struct Compiler {
   }
 
   // Takes the group with the best exact path out of the ranking, so that it is never merged.
-  METHOD void spare_best_exact(Cut& cut) {
+  METHOD Spared spare_best_exact() {
     i64 best = DEAD;
     FOR_INT_LANES(c, count) best = larger(best, children.exact[c]);
-    if ((best = team.max(best)) <= as_key(-INF)) return;
+    if ((best = team.max(best)) <= as_key(-INF)) return {};
     int first = count;
     FOR_INT_LANES(c, count) first = smaller(first, children.exact[c] == best ? leader[c] : count);
-    cut.safe = team.min(first), cut.safe_value = children.value[cut.safe];
+    first = team.min(first);
+    const Spared safe = {first, children.value[first]};
     team.sync();
-    if (team.is_first()) children.value[cut.safe] = DEAD;
+    if (team.is_first()) children.value[first] = DEAD;
     team.sync();
-  }
-
-  // Bisects between values that occur, which takes few passes and no sorting.
-  METHOD Cut cut_back() {
-    Cut cut;
-    if (merges && width > 1) spare_best_exact(cut);
-    const int keep = width - merges - (cut.safe >= 0);
-    i64 low = HIGHEST, high = DEAD;
-    FOR_INT_LANES(c, count) {
-      const i64 value = children.value[c];
-      low = smaller(low, (i64)((u64)value - 1)), high = larger(high, value);  // the dead wrap round
-    }
-    low = team.min(low) + 1, high = team.max(high), cut.ties = keep;
-    while (low < high) {
-      const i64 pivot = larger(low, smaller(as_key(from_key(low) / 2 + from_key(high) / 2), high - 1));
-      i64 above = 0, next = HIGHEST, previous = DEAD;
-      FOR_INT_LANES(c, count) {
-        const i64 value = children.value[c], is_above = -(i64)(value > pivot);
-        above -= is_above;
-        next = smaller(next, (value & is_above) | (HIGHEST & ~is_above));
-        previous = larger(previous, (value & ~is_above) | (DEAD & is_above));
-      }
-      const int spare = keep - team.sum((int)above);
-      if (spare < 0) low = team.min(next);
-      else if (spare > 0) high = team.max(previous), cut.ties = spare;
-      else low = high = pivot, cut.ties = 0;
-    }
-    cut.edge = high;
-    return cut;
-  }
-
-  METHOD void merge_into(u64* merged, const u64* state) const {
-    for (int w = 0; w < f.bit_words(); ++w) team.set_bits(merged[w], state[w]);
-    for (int w = f.bit_words(); w < f.words(); ++w) team.raise(((i64*)merged)[w], (i64)state[w]);
+    return safe;
   }
 
   // Makes the next layer of the leaders, in their order. table[leader] becomes its node, or -1.
-  METHOD void place_leaders(const Cut& cut, int merged, bool is_last, i32* source) {
+  METHOD void place_leaders(bool is_narrowed, int merged, bool is_last, i32* source) {
+    const Spared safe = merged > 0 ? spare_best_exact() : Spared();
+    const Cut cut = is_narrowed ? best_values(team, children.value, count, width - merges - (safe.group >= 0)) : Cut();
     if (merged >= 0) {
       FOR_INT_LANES(w, f.words()) node_state(merged)[w] = w < f.bit_words() ? 0 : (u64)DEAD;
       if (team.is_first()) nodes.value[merged] = DEAD, nodes.exact[merged] = as_key(-INF);
@@ -198,8 +155,8 @@ template <class F> struct Compiler {
     int passed = 0;  // groups above the edge, and << 16 those at it
     FOR_INT_ROUNDS(c, count) {
       const bool leads = c < count && leader[c] == c;
-      const i64 value = !leads ? DEAD : c == cut.safe ? cut.safe_value : children.value[c];
-      const bool is_above = value > cut.edge || c == cut.safe, is_tie = !is_above && value == cut.edge;
+      const i64 value = !leads ? DEAD : c == safe.group ? safe.value : children.value[c];
+      const bool is_above = value > cut.edge || c == safe.group, is_tie = !is_above && value == cut.edge;
       int total;
       const int before = passed + team.before(is_above + (is_tie << 16), total);
       passed += total;
@@ -210,7 +167,7 @@ template <class F> struct Compiler {
         if (!is_last) copy_state(node_state(v), child_state(c), f.held_words());
       } else if ((table[c] = merged) >= 0) {
         team.raise(nodes.value[merged], value);
-        merge_into(node_state(merged), child_state(c));
+        merge_into(team, node_state(merged), child_state(c), f.bit_words(), f.words());
       }
     }
     team.sync();
@@ -262,7 +219,7 @@ template <class F, class A> DEVICE void compile_diagram(i64 i, Team& team, const
     if (j < 0) compiler.pass_on(parents);
     else compiler.list_children(parents, fan), compiler.expand(a.cutoff[i]);
     const int groups = compiler.unite(is_last), merged = groups > width && a.merges ? width - 1 : -1;
-    compiler.place_leaders(groups > width ? compiler.cut_back() : Cut(), merged, is_last, source + step * width);
+    compiler.place_leaders(groups > width, merged, is_last, source + step * width);
     compiler.place_followers(merged, source + step * width);
     if (a.keeps_arcs) compiler.store_arcs(parents, fan, a.target + i * a.first_arc[n] + a.first_arc[step]);
     if (team.is_first()) variable[step] = j, a.nodes[i * n + step] = parents, a.narrowed[i * n + step] = groups > width;

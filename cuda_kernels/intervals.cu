@@ -1,20 +1,32 @@
 // The formulation of intervals.cuh, a layer at a time.
+#define TEAM_BOUNDS __launch_bounds__(1024)
 #include "intervals.cuh"
+#include "team.cuh"
 
-// A thread owns a diagram, and picks the unplaced variable with the smallest sum of domain sizes.
-KERNEL(choose_intervals,
-       (const i64*, states)(i64, words)(i64, variables)(const i64*, first)(bool*, unplaced)
-       (i64*, variable)) {
-  i64 best = -1, least = 0;
-  for (i64 j = 0; j < variables; ++j) {
-    if (!unplaced[i * variables + j]) continue;
+// A team owns a diagram, and picks the unplaced variable with the smallest sum of domain sizes.
+TEAM_KERNEL(choose_intervals,
+            (const i64*, states)(i64, words)(i64, variables)(const i64*, first)(bool*, unplaced)
+            (i64*, variable)) {
+  const int n = (int)a.variables, slices = larger(1, team.size() / n);  // of the nodes
+  i64* sums = team.take<i64>(n);
+  bool* unplaced = a.unplaced + i * n;
+  FOR_INT_LANES(j, n) sums[j] = 0;
+  team.sync();
+  FOR_INT_LANES(task, n * slices) {
+    const int j = task % n;
+    if (!unplaced[j]) continue;
     i64 sum = 0;
-    for (i64 v = first[i]; v < first[i + 1]; ++v)
-      sum += states[v * words + j] + states[v * words + variables + j];
-    if (best < 0 || sum < least) best = j, least = sum;
+    for (i64 v = a.first[i] + task / n, end = a.first[i + 1]; v < end; v += slices)
+      sum += a.states[v * a.words + j] + a.states[v * a.words + n + j];
+    team.add(sums[j], sum);
   }
-  variable[i] = best;
-  unplaced[i * variables + best] = false;
+  team.sync();
+  i64 least = 0x7fffffffffffffffLL;
+  int best = n;
+  FOR_INT_LANES(j, n) if (unplaced[j] && sums[j] < least) least = sums[j], best = j;
+  best = team.min(least == team.min(least) ? best : n);
+  team.sync();
+  if (team.is_first()) a.variable[i] = best, unplaced[best] = false;
 }
 
 // A thread owns a candidate.

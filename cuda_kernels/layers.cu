@@ -2,7 +2,7 @@
 //
 // Node v has the candidates v * fan to (v + 1) * fan, one per value of its variable; a dead one has
 // value -INF. A state is `bit_words` sets followed by signed integers. In both, more is looser.
-#include "kernel.cuh"
+#include "team.cuh"
 
 // A thread owns a node, and gives its candidates their values. rest[candidate] bounds what a
 // candidate can still gain, and is read only under a finite cutoff.
@@ -18,34 +18,14 @@ KERNEL(advance_values,
   }
 }
 
-DEVICE u64 hash_state(u64 seed, const u64* state, i64 words) {
-  for (i64 w = 0; w < words; ++w) seed = mix(seed ^ state[w]) + 1;
-  return seed;
-}
-
-// A thread owns a candidate. The dead get the largest key, and nothing else does.
-KERNEL(hash_states,
-       (const u64*, states)(i64, words)(const double*, value)(const i32*, diagram)(u64*, key)) {
-  key[i] = value[i] == -INF ? ~0ULL : hash_state(mix(diagram[i] + 1), states + i * words, words) >> 1;
-}
-
-// The thread at the start of a run of equal keys owns the run. The run's first candidate leads
-// those with its state and takes their best values; one that merely collides leads itself.
-// `leader` arrives as -1, and the group values as -INF.
-KERNEL(find_leaders,
-       (const u64*, states)(i64, words)(const double*, value)(const double*, exact_value)
-       (const i32*, diagram)(const u64*, key)(const i64*, by_key)(i64, candidates)(i64*, leader)
-       (double*, group_value)(double*, group_exact_value)) {
-  const i64 head = by_key[i];
-  if (key[head] == ~0ULL || (i > 0 && key[by_key[i - 1]] == key[head])) return;
-  for (i64 p = i; p < candidates && key[by_key[p]] == key[head]; ++p) {
-    const i64 c = by_key[p];
-    const bool same =
-        diagram[c] == diagram[head] && same_state(states + c * words, states + head * words, words);
-    const i64 group = leader[c] = same ? head : c;
-    group_value[group] = larger(group_value[group], value[c]);
-    group_exact_value[group] = larger(group_exact_value[group], exact_value[c]);
-  }
+// A thread owns a node, and says whether it allows no value but 0.
+KERNEL(mark_unbranching,
+       (i64, fan)(const double*, gain)(const i32*, diagram)(const i64*, variable)(const i64*, low)
+       (bool*, is_marked)) {
+  const i64 j = variable[diagram[i]];
+  bool branches = false;
+  for (i64 k = 0; k < fan && j >= 0; ++k) branches |= gain[i * fan + k] > -INF && low[j] + k != 0;
+  is_marked[i] = !branches;
 }
 
 // A thread owns a diagram, and finds the first of its entries with the largest finite value, or -1.
@@ -101,15 +81,17 @@ KERNEL(climb_sources,
 // A node's `stand_in` is -1 if it leads nowhere, what lies beyond it if `shortens` and its only arc
 // has value 0, and else its own number, first_node + i. Only such a node keeps arcs: head[candidate]
 // is a stand-in of the next layer or -1. Items are numbered on from diagram to diagram.
+// If `redirects`, a target is a node from before its layer was cut back to the width.
 KERNEL(link_nodes,
-       (i64, fan)(const i32*, target)(const i32*, next_stand_in)(const i32*, diagram)
-       (const i64*, variable)(const i64*, first_item)(const i64*, low)(i64, variables)
+       (i64, fan)(const i32*, target)(i64, redirects)(const i32*, redirect)(const i32*, next_stand_in)
+       (const i32*, diagram)(const i64*, variable)(const i64*, first_item)(const i64*, low)(i64, variables)
        (i64, first_node)(i64, shortens)(i32*, stand_in)(i32*, arcs)(i32*, head)(i32*, item)) {
   const i64 j = variable[diagram[i]] < 0 ? variables : variable[diagram[i]];
   const i64 items = first_item[variables] + 1, zero = j == variables ? 0 : -low[j];
   i32 count = 0;
   for (i64 k = 0, c = i * fan; k < fan; ++k, ++c) {
-    head[c] = target[c] < 0 ? -1 : next_stand_in[target[c]];
+    const i32 node = redirects && target[c] >= 0 ? redirect[target[c]] : target[c];
+    head[c] = node < 0 ? -1 : next_stand_in[node];
     item[c] = (i32)(diagram[i] * items + first_item[j] + k);
     count += head[c] >= 0;
   }
@@ -120,4 +102,17 @@ KERNEL(link_nodes,
     count = 0;
   }
   arcs[i] = count;
+}
+
+// A team owns one step of one diagram, and copies its arcs to stored[diagram, arc], with the nodes
+// counted within the diagram. The targets of step k start at first_candidate[k], and go to
+// first_arc[k]. first[layer, diagram + 1]
+TEAM_KERNEL(store_arcs,
+            (i64, steps)(i64, diagrams)(const i64*, fan)(const i64*, first)(const i64*, first_candidate)
+            (const i32*, target)(const i64*, first_arc)(i32*, stored)) {
+  const i64 step = i / a.diagrams, d = i % a.diagrams;
+  const i64* first = a.first + step * (a.diagrams + 1) + d;
+  const i32 *target = a.target + a.first_candidate[step] + first[0] * a.fan[step], start = (i32)first[a.diagrams + 1];
+  i32* stored = a.stored + d * a.first_arc[a.steps] + a.first_arc[step];
+  FOR_LANES(arc, (first[1] - first[0]) * a.fan[step]) stored[arc] = target[arc] < 0 ? -1 : target[arc] - start;
 }

@@ -17,7 +17,16 @@ class Candidates(NamedTuple):
     states: Array  # [candidate, word]
     value: Array
     exact_value: Array
-    first: Array  # [diagram + 1]
+    first: Array  # [diagram + 1], in units of `fan`
+    fan: int = 1
+
+
+class Narrowing(NamedTuple):
+    """The arguments of `Backend.partition` that say how a layer is cut back."""
+
+    width: int | None
+    merges: bool
+    exempt: Array = None  # [candidate]
 
 
 class Partition(NamedTuple):
@@ -33,12 +42,23 @@ class Partition(NamedTuple):
     narrowed: Array  # [diagram]: whether the width was passed
 
 
+class United(NamedTuple):
+    """The nodes of the next layer. Their `groups` need not list members."""
+
+    states: Array
+    value: Array
+    exact_value: Array  # -inf for a merged node
+    source: Array  # the first candidate on its best exact path, unless it is merged
+    groups: Partition
+
+
 class Backend(ABC):
     """Runs the kernels of `cuda_kernels/` on the arrays of the module `xp`."""
 
     name: str
     xp: Any = np
     threads = 1
+    leaves_spare_nodes = False  # see `unite`
 
     @abstractmethod
     def launch(self, kernel: str, count: int, *arguments: Any) -> None:
@@ -65,6 +85,30 @@ class Backend(ABC):
         the best exact value is the last to be merged. Groups of `exempt` candidates always stay
         and do not count. Nodes keep the order of their first members.
         """
+
+    def unite(
+        self, candidates: Candidates, bit_words: int, narrowing: Narrowing, room: int
+    ) -> United:
+        """The nodes that `partition` makes. A merged one takes the loosest of its states.
+
+        They must be at most `room`. A backend that `leaves_spare_nodes` returns that many without
+        counting them: those from `first[-1]` on are dead, in diagram 0, with states of zeros.
+        """
+        groups, (states, value, exact_value, *_) = (
+            self.partition(candidates, *narrowing),
+            candidates,
+        )
+        empty, count, words = self.xp.empty, len(groups.diagram), states.shape[1]
+        made = (
+            empty((count, words), np.uint64),
+            empty(count),
+            empty(count),
+            empty(count, np.int32),
+        )
+        members = (groups.members, groups.begin, groups.end, groups.merged)
+        given = (states, words, bit_words, value, exact_value, *members)
+        self.launch("fold_nodes", count, *given, *made)
+        return United(*made, groups)
 
     def identity(self) -> object:
         """Equal for backends that can stand in for each other, arrays and all."""

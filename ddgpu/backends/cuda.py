@@ -16,9 +16,8 @@ import numpy as np
 
 from ..model import BackendError
 from ..model.arrays import Array
-from . import sources
-from .base import Backend, Candidates, Partition
-from .sorting import SortingBackend
+from . import sources, wide_layers
+from .base import Backend, Candidates, Narrowing, Partition, United
 
 _THREADS_PER_BLOCK = 128
 _MAX_BLOCKS = 2**31 - 1  # in a grid
@@ -29,8 +28,9 @@ _OLDEST_CUPY = (14, 2)  # older ones can return a wrong order when a sort runs o
 _INSTALL = "pip install 'ddgpu[cuda13]', or 'ddgpu[cuda12]' if nvidia-smi shows CUDA 12"
 
 
-class CudaBackend(SortingBackend):
+class CudaBackend(Backend):
     name = "cuda"
+    leaves_spare_nodes = True
 
     def __init__(self, device: int, host: Backend) -> None:
         self.device, self._host = device, host
@@ -127,7 +127,13 @@ class CudaBackend(SortingBackend):
         self, candidates: Candidates, width: int | None, merges: bool, exempt: Array | None = None
     ) -> Partition:
         with self.active():
-            return super().partition(candidates, width, merges, exempt)
+            return wide_layers.partition(self, candidates, Narrowing(width, merges, exempt))
+
+    def unite(
+        self, candidates: Candidates, bit_words: int, narrowing: Narrowing, room: int
+    ) -> United:
+        with self.active():
+            return wide_layers.unite(self, candidates, bit_words, narrowing, room)
 
     def put(self, values: Any, dtype: Any = None) -> Array:
         with self.active():

@@ -61,7 +61,8 @@ class NativeBackend(Backend):
     def partition(
         self, candidates: Candidates, width: int | None, merges: bool, exempt: Array | None = None
     ) -> Partition:
-        states, value, exact_value, first = candidates
+        states, value, exact_value, first, fan = candidates
+        first = first * fan
         count, diagrams = len(value), len(first) - 1
         if count >> 31:
             raise MemoryError("the native backend takes fewer than 2^31 candidates in a layer")
@@ -78,6 +79,4 @@ class NativeBackend(Backend):
         return Partition(*made, first_node, narrowed)
 
 
-_HEAVY = frozenset(
-    {"slot_candidates", "list_members", "choose_variables", "conflict_roots", "find_dominated"}
-)
+_HEAVY = frozenset({"slot_candidates", "list_members", "conflict_roots", "find_dominated"})

@@ -5,12 +5,13 @@ from __future__ import annotations
 from types import SimpleNamespace
 from typing import Any
 
+from ..model import MemoryLimitError
 from ..model.arrays import Array
-from .sorting import SortingBackend
-from .twins import TWINS
+from .base import Backend, Candidates, Narrowing, Partition
+from .twins import TWINS, wide_layers
 
 
-class NumpyBackend(SortingBackend):
+class NumpyBackend(Backend):
     name = "numpy"
 
     def launch(self, kernel: str, count: int, *arguments: Any) -> None:
@@ -22,6 +23,13 @@ class NumpyBackend(SortingBackend):
     ) -> None:
         if teams:
             TWINS[kernel](int(teams), SimpleNamespace(**arguments))
+
+    def partition(
+        self, candidates: Candidates, width: int | None, merges: bool, exempt: Array | None = None
+    ) -> Partition:
+        if len(candidates.value) >> 31:
+            raise MemoryLimitError("a layer has over 2^31 candidates: give a smaller width")
+        return wide_layers.partition(candidates, Narrowing(width, merges, exempt))
 
     def speed(self) -> float:
         return 1 / 13

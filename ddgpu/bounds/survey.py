@@ -84,7 +84,7 @@ def survey(model: Model, options: BoundOptions, backend: str | Backend = "auto")
         batch = Batch(relaxation, root, none, options, True)
         bounds, seconds = batch.bounds(), time.perf_counter() - started
         x = engine.get(bounds.x)[0]
-        sizes = [1, *(len(step.diagram) for step in batch.compiled.steps), 1]
+        sizes = [1, *batch.compiled.layer_sizes(), 1]
         implied = implied_rows(relaxation, link(batch.compiled, True))
     is_found = math.isfinite(bounds.primal[0])
     return Survey(

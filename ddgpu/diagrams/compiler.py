@@ -3,6 +3,9 @@
 A step chooses each diagram's variable, expands, prunes by the cutoff, unites equal states and cuts
 back to the width. Only the current layer's states are held. Each node remembers the candidate on
 its best exact path, which gives the primal solutions; arcs are kept only on request.
+
+A GPU is not waited for to count a layer. The arrays get room for the most nodes that the layer can
+have, and the rest are dead. The host counts only when that room could be mostly waste.
 """
 
 from __future__ import annotations
@@ -10,13 +13,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends import Candidates, Partition
+from ..backends import Candidates, Narrowing, Partition
 from ..model.arrays import Array, offsets
 from .formulation import Expansion, Formulation, Layer
+
+# A layer is counted when its room passes both of the first two. Higher ones trade waits for waste.
+_CHEAP_NODES = 1 << 14  # of up to _CHEAP_WORDS each: about what a launch costs anyway
+_CHEAP_WORDS = 16
+_MOST_GROWTH = 4  # since the last count
+_MOST_UNCOUNTED = 32  # layers in a row, so that a `watch` and an early end are not missed for long
 
 
 @dataclass(frozen=True)
@@ -35,11 +45,13 @@ class Step(NamedTuple):
 
     variable: Array  # [diagram]
     fan: int
-    source: Array  # [new node]
+    first: Array  # [diagram + 1]
+    source: Array  # [new node]; not with `counts_branching_only`
     diagram: Array = None  # [node]
     target: Array = None  # [candidate]
     merged: Array = None  # [new node]
     gain: Array = None  # [candidate]
+    redirect: Array = None  # from a target to its new node, if the next layer was cut back later
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +74,18 @@ class Compiled:
             source = xp.concatenate([step.source for step in steps])
             first = backend.put(offsets(np.array([len(step.source) for step in steps])))
             fan = backend.put([step.fan for step in steps], np.int64)
-            variable = xp.stack([step.variable for step in steps])
+            variable = stacked(xp, [step.variable for step in steps])
             given = (node, source, first, fan, len(steps), variable, len(node))
             backend.launch(
                 "climb_sources", len(node), *given, backend.put(domains.low), x.shape[1], x
             )
         return value, x
+
+    def layer_sizes(self) -> list[int]:
+        """With the arcs, the nodes of each layer that decides a variable in some diagram."""
+        backend, steps = self.formulation.backend, self.steps
+        variable = backend.get(stacked(backend.xp, [s.variable for s in steps])) if steps else []
+        return [len(step.diagram) for step, j in zip(steps, variable, strict=True) if j.max() >= 0]
 
     def _best(self, value: Array) -> tuple[Array, Array]:
         backend, xp = self.formulation.backend, self.formulation.backend.xp
@@ -87,44 +105,79 @@ def compile_batch(
     recipe: Recipe,
     cutoff: Array | None = None,
     *,
-    start: tuple[Layer, int] | None = None,
     watch: Callable[[int], None] | None = None,
 ) -> Compiled:
-    """Compile from the roots, or from a layer at some depth.
+    """Paths no longer than `cutoff[diagram]` may be left out.
 
-    Paths no longer than `cutoff[diagram]` may be left out. `watch` is told each layer's number of
-    nodes before it is expanded, and may raise.
+    `watch` is told each layer's number of nodes before it is expanded, and may raise. On a GPU that
+    is the last number that was counted.
     """
-    layer, top = start or (first_layer(formulation, *formulation.roots()), 0)
-    narrowed = formulation.backend.xp.zeros(len(layer.value), bool)
+    backend, layer = formulation.backend, first_layer(formulation, *formulation.roots())
+    xp, diagrams, n = backend.xp, len(layer.value), len(formulation.domains)
     steps: list[Step] = []
+    narrowed = [xp.zeros(diagrams, bool)]
     late = recipe.counts_branching_only and recipe.width is not None
-    for depth in range(top, len(formulation.domains)):
+    low = backend.put(formulation.domains.low) if late else None
+    cheap = _CHEAP_NODES * _CHEAP_WORDS // max(formulation.words, _CHEAP_WORDS)
+    count = counted_at = 0
+    for depth in range(n):
+        is_wasteful = len(layer.value) > max(cheap, _MOST_GROWTH * count)
+        if is_wasteful or depth - counted_at >= _MOST_UNCOUNTED:
+            layer = layer.counted()
+        if layer.is_counted:
+            count, counted_at = len(layer.value), depth
         if watch:
-            watch(len(layer.value))
+            watch(count)
         variable = formulation.choose(layer, depth)
         if variable is None:
             break
         if late and steps:
-            layer, steps[-1], passed = _narrow(
-                formulation, layer, depth, variable, recipe, steps[-1]
-            )
-            narrowed |= passed
+            layer, groups = _narrow(formulation, layer, depth, variable, low, recipe)
+            redirect = groups.target.astype(np.int32, copy=False)
+            steps[-1] = steps[-1]._replace(source=None, merged=groups.merged, redirect=redirect)
+            narrowed.append(groups.narrowed)
         expansion = formulation.expand(layer, depth, variable, cutoff is not None)
-        is_last = depth == len(formulation.domains) - 1
-        width = None if late or is_last else recipe.width
+        width, room = None if late or depth == n - 1 else recipe.width, len(expansion.gain)
+        if recipe.width is not None and (late or width):
+            branching = diagrams * recipe.width
+            room = min(
+                room, len(layer.value) + branching * (expansion.fan - 1) if late else branching
+            )
         candidates = evaluate(formulation, layer, expansion, cutoff)
-        following, source, groups = unite(formulation, candidates, width, recipe.merges)
-        narrowed |= groups.narrowed
-        step = Step(variable, expansion.fan, source)
+        following, source, groups = _unite(
+            formulation, candidates, Narrowing(width, recipe.merges), room
+        )
+        if width:
+            narrowed.append(groups.narrowed)
+        kept: tuple[Array, ...] = ()
         if recipe.keeps_arcs:
             gain = expansion.gain if recipe.keeps_rewards else None
-            step = Step(
-                *step[:3], layer.diagram, groups.target.astype(np.int32), groups.merged, gain
-            )
-        steps.append(step)
+            kept = (layer.diagram, groups.target.astype(np.int32, copy=False), groups.merged, gain)
+        steps.append(Step(variable, expansion.fan, layer.first, source, *kept))
         layer = following
-    return Compiled(formulation, steps, layer, narrowed)
+    if backend.leaves_spare_nodes and formulation.takes_spare_nodes:
+        layer = layer.counted()
+        steps = _without_spare_nodes(formulation, steps, layer)
+    return Compiled(formulation, steps, layer, stacked(xp, narrowed).any(axis=0))
+
+
+def stacked(xp: Any, rows: list[Array]) -> Array:
+    """As `xp.stack`, without its Python work for each row."""
+    return xp.concatenate(rows).reshape(len(rows), -1)
+
+
+def _without_spare_nodes(formulation: Formulation, steps: list[Step], last: Layer) -> list[Step]:
+    backend, firsts = formulation.backend, [*(step.first for step in steps), last.first]
+    sizes = backend.get(stacked(backend.xp, firsts))[:, -1].tolist()
+    made = []
+    for step, (nodes, new) in zip(steps, pairwise(sizes), strict=True):
+        arcs = nodes * step.fan
+        lengths = {"source": new, "merged": new, "diagram": nodes, "target": arcs, "gain": arcs}
+        parts = {name: part for name, part in step._asdict().items() if part is not None}
+        made.append(
+            Step(**step._asdict() | {k: parts[k][: lengths[k]] for k in parts.keys() & lengths})
+        )
+    return made
 
 
 def evaluate(
@@ -136,42 +189,50 @@ def evaluate(
     given = (fan, layer.value, layer.exact_value, gain, rest, layer.diagram)
     pruning = (gain, 0) if cutoff is None else (cutoff, 1)
     backend.launch("advance_values", len(layer.value), *given, *pruning, value, exact_value)
-    return Candidates(states, value, exact_value, layer.first * fan)
+    return Candidates(states, value, exact_value, layer.first, fan)
 
 
 def unite(
-    formulation: Formulation,
-    candidates: Candidates,
-    width: int | None,
-    merges: bool,
-    exempt: Array | None = None,
+    formulation: Formulation, candidates: Candidates, width: int | None, merges: bool
 ) -> tuple[Layer, Array, Partition]:
-    """The next layer, the source of each of its nodes, and how the candidates were grouped."""
-    backend, xp, words = formulation.backend, formulation.backend.xp, formulation.words
-    groups = backend.partition(candidates, width, merges, exempt)
-    count = len(groups.diagram)
-    made = (xp.empty((count, words), np.uint64), *xp.empty((2, count)))
-    source = xp.empty(count, np.int32)
-    given = (candidates.states, words, formulation.bit_words, *candidates[1:3])
-    members = (groups.members, groups.begin, groups.end, groups.merged)
-    backend.launch("fold_nodes", count, *given, *members, *made, source)
-    if merges and width is not None:
-        formulation.merge(candidates.states, groups, made[0])
-    return Layer(made[0], made[1], made[2], groups.diagram, groups.first), source, groups
+    """The next layer, counted, the source of each of its nodes, and how candidates were grouped."""
+    room = len(candidates.value)
+    return _counted(*_unite(formulation, candidates, Narrowing(width, merges), room))
+
+
+def _counted(layer: Layer, source: Array, groups: Partition) -> tuple[Layer, Array, Partition]:
+    if layer.is_counted:
+        return layer, source, groups
+    layer = layer.counted()
+    nodes = slice(len(layer.value))
+    return layer, source[nodes], groups._replace(diagram=layer.diagram, merged=groups.merged[nodes])
+
+
+def _unite(
+    formulation: Formulation, candidates: Candidates, narrowing: Narrowing, room: int
+) -> tuple[Layer, Array, Partition]:
+    backend = formulation.backend
+    states, value, exact_value, source, groups = backend.unite(
+        candidates, formulation.bit_words, narrowing, room
+    )
+    is_counted = not backend.leaves_spare_nodes
+    layer = Layer(states, value, exact_value, groups.diagram, groups.first, is_counted)
+    if not formulation.takes_spare_nodes:
+        layer, source, groups = _counted(layer, source, groups)
+    if narrowing.merges and narrowing.width is not None:
+        formulation.merge(candidates.states, groups, layer.states)
+    return layer, source, groups
 
 
 def _narrow(
-    formulation: Formulation, layer: Layer, depth: int, variable: Array, recipe: Recipe, step: Step
-) -> tuple[Layer, Step, Array]:
-    """Cut the nodes that branch back to the width, and redirect the arcs of the step before."""
-    backend, xp = formulation.backend, formulation.backend.xp
+    formulation: Formulation, layer: Layer, depth: int, variable: Array, low: Array, recipe: Recipe
+) -> tuple[Layer, Partition]:
+    """Cut the nodes that branch back to the width."""
+    backend, count = formulation.backend, len(layer.value)
     _, gain, _, fan = formulation.expand(layer, depth, variable, False)
-    value = backend.put(formulation.domains.low)[variable][layer.diagram][:, None] + xp.arange(fan)
-    exempt = ((gain.reshape(-1, fan) == -math.inf) | (value == 0)).all(axis=1)
+    exempt = backend.xp.empty(count, bool)
+    backend.launch("mark_unbranching", count, fan, gain, layer.diagram, variable, low, exempt)
     nodes = Candidates(layer.states, layer.value, layer.exact_value, layer.first)
-    layer, source, groups = unite(formulation, nodes, recipe.width, recipe.merges, exempt)
-    target = xp.concatenate([groups.target, xp.full(1, -1, np.int64)]).astype(np.int32)
-    step = step._replace(
-        source=step.source[source], target=target[step.target], merged=groups.merged
-    )
-    return layer, step, groups.narrowed
+    narrowing = Narrowing(recipe.width, recipe.merges, exempt)
+    layer, _, groups = _unite(formulation, nodes, narrowing, count)
+    return layer, groups

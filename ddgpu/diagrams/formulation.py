@@ -13,13 +13,25 @@ from .domains import Domains
 
 
 class Layer(NamedTuple):
-    """The current nodes of every diagram of a batch, diagram by diagram."""
+    """The current nodes of every diagram of a batch, diagram by diagram.
+
+    On a GPU the arrays may go on past `first[-1]`, with the spare nodes of `Backend.unite`.
+    """
 
     states: Array  # [node, word]
     value: Array  # the longest path to the node
     exact_value: Array  # the longest one through no merged node, or -inf
     diagram: Array
     first: Array  # [diagram + 1]
+    is_counted: bool = True  # it has no spare nodes
+
+    def counted(self) -> Layer:
+        """The layer without spare nodes, for which a GPU is waited for."""
+        if self.is_counted:
+            return self
+        count = int(self.first[-1])
+        states, value, exact_value, diagram = (part[:count] for part in self[:4])
+        return Layer(states, value, exact_value, diagram, self.first)
 
 
 class Expansion(NamedTuple):
@@ -43,6 +55,8 @@ class Formulation(ABC):
     order: Array | None  # None if each diagram chooses as it goes
     words: int
     bit_words: int
+    takes_spare_nodes = False  # its methods work on layers that are not counted
+    _variables: Array = None  # [depth, diagram]
 
     @abstractmethod
     def roots(self) -> tuple[Array, Array]:
@@ -51,7 +65,10 @@ class Formulation(ABC):
     def choose(self, layer: Layer, depth: int) -> Array | None:
         """Each diagram's next variable, -1 where all that are left are 0. None if that is all."""
         assert self.order is not None
-        return self.backend.xp.full(len(layer.first) - 1, self.order[depth], np.int64)
+        if self._variables is None:
+            every = np.repeat(self.order[:, None], len(layer.first) - 1, axis=1)
+            self._variables = self.backend.put(every, np.int64)
+        return self._variables[depth]
 
     @abstractmethod
     def expand(self, layer: Layer, depth: int, variable: Array, bounds: bool) -> Expansion:

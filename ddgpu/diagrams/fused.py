@@ -16,7 +16,7 @@ import numpy as np
 from ..backends import Backend
 from ..model import MemoryLimitError
 from ..model.arrays import Array, offsets
-from .compiler import Compiled, Recipe, Step
+from .compiler import Compiled, Recipe, Step, stacked
 from .domains import Domains
 from .formulation import Formulation, Layer
 
@@ -98,8 +98,8 @@ class Fused:
         target = stored.target[0] if is_alive[0] else xp.full(stored.target.shape[1], -1, np.int32)
         steps = [
             Step(
-                variable[k : k + 1], fan, None, owner[:count], target[start : start + count * fan],
-                merged[first[k] : first[k + 1]],
+                variable[k : k + 1], fan, None, None, owner[:count],
+                target[start : start + count * fan], merged[first[k] : first[k + 1]],
             )
             for k, (count, fan, start) in enumerate(
                 zip(nodes.tolist(), stored.fan.tolist(), stored.first_arc.tolist(), strict=False)
@@ -152,22 +152,21 @@ def stored(compiled: Compiled) -> Stored:
     xp, count = backend.xp, len(compiled.narrowed)
     if steps and steps[0].target is None:
         steps = []
-    variable, nodes = (xp.empty((count, len(steps)), np.int32) for _ in range(2))
-    every = xp.arange(count + 1, dtype=np.int32)
-    firsts = [*(xp.searchsorted(step.diagram, every) for step in steps), compiled.last.first]
-    for k, step in enumerate(steps):
-        variable[:, k], nodes[:, k] = step.variable, xp.diff(firsts[k])
-    widths = backend.get(nodes).max(axis=0).astype(np.int64)
-    fan = np.array([step.fan for step in steps], np.int64)
+    first = stacked(xp, [*(step.first for step in steps), compiled.last.first])
+    nodes, fan = np.diff(backend.get(first)[:-1]), np.array([step.fan for step in steps], np.int64)
+    widths = nodes.max(axis=1)
     first_arc = offsets(widths * fan)
     if first_arc[-1] >> 31:
         raise MemoryLimitError("a diagram has over 2^31 arcs: give a smaller width")
-    target = xp.empty((count, int(first_arc[-1])), np.int32)
-    for k, step in enumerate(steps):
-        owner, heads = step.diagram[:, None], step.target.reshape(-1, step.fan)
-        arc = xp.arange(heads.size).reshape(heads.shape) - firsts[k][owner] * step.fan
-        target[owner, arc + int(first_arc[k])] = xp.where(
-            heads < 0, -1, heads - firsts[k + 1][owner]
-        )
+    variable, target = (xp.empty((count, int(k)), np.int32) for k in (len(steps), first_arc[-1]))
+    if steps:
+        variable[...] = stacked(xp, [step.variable for step in steps]).T
+        backend.launch_teams(
+            "store_arcs", len(steps) * count, team_lanes(int(widths.max())), 0, steps=len(steps),
+            diagrams=count, fan=backend.put(fan), first=first, first_arc=backend.put(first_arc),
+            first_candidate=backend.put(offsets(nodes.sum(axis=1) * fan)), stored=target,
+            target=xp.concatenate([step.target for step in steps]),
+        )  # fmt: skip
+    nodes = backend.put(nodes.T, np.int32)
     results = (compiled.longest(), *compiled.best_exact())
     return Stored(int(widths.max(initial=1)), fan, first_arc, variable, nodes, target, *results)

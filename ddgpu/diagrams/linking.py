@@ -44,7 +44,8 @@ def link(compiled: Compiled, long_arcs: bool) -> Linked:
     stand_in = xp.where(compiled.last.value > -math.inf, terminal, -1).astype(np.int32)
     for k, step in reversed(list(enumerate(steps))):
         nodes, arcs = slice(*first_node[k : k + 2]), slice(*first_candidate[k : k + 2])
-        given = (step.fan, step.target, stand_in, step.diagram, step.variable, *tables)
+        redirect = (0, step.target) if step.redirect is None else (1, step.redirect)
+        given = (step.fan, step.target, *redirect, stand_in, step.diagram, step.variable, *tables)
         stand_in = xp.empty(len(step.diagram), np.int32)
         made = (stand_in, counts[nodes], head[arcs], item[arcs])
         backend.launch("link_nodes", len(stand_in), *given, nodes.start, long_arcs and k > 0, *made)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..backends import Backend
+from ..backends.wide_layers import layer_lanes
 from ..diagrams.domains import Domains
 from ..diagrams.formulation import Expansion, Formulation, Layer
 from ..model.arrays import Array, offsets
@@ -14,6 +15,7 @@ from .program import Program
 
 _CLAMPED_ENTRIES = 16384
 """Clamping every row of every candidate only unites states, so it is left out past this size."""
+_COUNTER_BYTES = 512  # of scratch memory, as in `choose_variables`
 
 
 class ConflictGraph:
@@ -65,6 +67,8 @@ class ConflictGraph:
 
 
 class _Batch(Formulation):
+    takes_spare_nodes = True
+
     def __init__(self, graph: ConflictGraph, low: Array, high: Array) -> None:
         self._graph, self.backend, self.domains = graph, graph.backend, graph.domains
         self.order, self.words, self.bit_words = graph.order, graph.words, 2 * graph.half
@@ -80,15 +84,19 @@ class _Batch(Formulation):
         return self._states, value
 
     def choose(self, layer: Layer, depth: int) -> Array | None:
+        given = -1 if self.order is None else int(self.order[depth])
+        graph, count = self._graph, len(self._unplaced)
+        variable = self.backend.xp.empty(count, np.int64)
+        self.backend.launch_teams(
+            "choose_variables", count, layer_lanes(len(layer.value) // count), _COUNTER_BYTES,
+            states=layer.states, words=self.words, half=graph.half, first=layer.first,
+            idle=graph.idle, given=given, unplaced=self._unplaced, variable=variable,
+        )  # fmt: skip
         if self.order is not None:
-            j = int(self.order[depth])
-            self._unplaced[:, j >> 6] &= ~np.uint64(1 << (j & 63))
-            return super().choose(layer, depth)
-        variable = self.backend.xp.empty(len(self._unplaced), np.int64)
-        given = (layer.states, self.words, self._graph.half, layer.first, self._graph.idle)
-        self.backend.launch("choose_variables", len(variable), *given, self._unplaced, variable)
-        # Only idle variables end a live diagram early: without them, a GPU is not waited for.
-        goes_on = len(layer.value) and (not self._graph.has_idle or int(variable.max()) >= 0)
+            return variable
+        # Only idle variables end a live diagram early, and a GPU is asked only after a wait anyway.
+        may_end = graph.has_idle and layer.is_counted
+        goes_on = len(layer.value) and not (may_end and self.backend.get(variable).max() < 0)
         return variable if goes_on else None
 
     def expand(self, layer: Layer, depth: int, variable: Array, bounds: bool) -> Expansion:

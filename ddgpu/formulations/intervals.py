@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..backends import Backend
+from ..backends.wide_layers import layer_lanes
 from ..diagrams.formulation import Expansion, Formulation, Layer
 from ..model.arrays import Array
 from .program import Program
@@ -12,6 +13,7 @@ from .program import Program
 
 class Intervals(Formulation):
     bit_words = 0
+    takes_spare_nodes = True
 
     def __init__(
         self, backend: Backend, program: Program, order: Array | None, low: Array, high: Array
@@ -33,9 +35,13 @@ class Intervals(Formulation):
     def choose(self, layer: Layer, depth: int) -> Array | None:
         if self.order is not None:
             return super().choose(layer, depth)
-        variable = self.backend.xp.empty(len(self._alive), np.int64)
-        given = (layer.states.view(np.int64), self.words, len(self.domains), layer.first)
-        self.backend.launch("choose_intervals", len(variable), *given, self._unplaced, variable)
+        count, n = self._unplaced.shape
+        variable = self.backend.xp.empty(count, np.int64)
+        self.backend.launch_teams(
+            "choose_intervals", count, layer_lanes(n * len(layer.value) // count), 8 * n,
+            states=layer.states.view(np.int64), words=self.words, variables=n, first=layer.first,
+            unplaced=self._unplaced, variable=variable,
+        )  # fmt: skip
         return variable
 
     def expand(self, layer: Layer, depth: int, variable: Array, bounds: bool) -> Expansion:

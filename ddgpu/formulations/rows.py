@@ -31,6 +31,7 @@ class OpenRows:
 
 class _Batch(Formulation):
     order: Array
+    takes_spare_nodes = True
 
     def __init__(self, rows: OpenRows, low: Array, high: Array) -> None:
         self._rows, self.backend, self.domains = rows, rows.backend, rows.domains

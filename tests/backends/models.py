@@ -4,7 +4,22 @@ import numpy as np
 from scipy import sparse
 
 from ddgpu import DynamicProgram, Model
+from ddgpu.backends import wide_layers
+from ddgpu.backends.native import NativeBackend
 from tests.support import random_graph
+
+
+class SpareNodes(NativeBackend):
+    """Builds layers as a GPU does, by its kernel and without counting them, at the host's speed."""
+
+    leaves_spare_nodes = True
+    unite = wide_layers.unite
+
+    def __init__(self):
+        super().__init__(threads=1)
+
+    def identity(self):
+        return SpareNodes
 
 
 def random_nodes(model, count, seed=0):

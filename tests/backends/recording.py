@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddgpu import bound_batch, build_diagram, solve
-from ddgpu.backends import sources
+from ddgpu.backends import sources, wide_layers
 from ddgpu.backends.reference import NumpyBackend
 from ddgpu.io.generate import banded_cover
 from tests.device.arrays import junk
@@ -39,6 +39,12 @@ class Recorder(NumpyBackend):
 
     def __init__(self):
         self.launches = defaultdict(list)
+
+    def unite(self, candidates, *how):
+        """A GPU's kernel can be replayed where it is a single launch."""
+        if len(candidates.first) == 2:
+            wide_layers.unite(self, candidates, *how)
+        return super().unite(candidates, *how)
 
     def identity(self):
         return self

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ddgpu import BackendError, InputError, MemoryLimitError, bound_batch, build_diagram, solve
-from ddgpu.backends import choice, choose_backend, cuda, sorting
+from ddgpu.backends import choice, choose_backend, cuda, wide_layers
 from ddgpu.search import tree_engine
 from ddgpu.search.tree import Tree
 from tests.device import profile
@@ -222,7 +222,7 @@ def test_a_launch_beyond_the_grid_limit_is_split(gpu, monkeypatch):
 
 
 def test_a_layer_beyond_32_bit_indices_is_refused(gpu, monkeypatch):
-    monkeypatch.setattr(sorting, "_MAX_CANDIDATES", 8)
+    monkeypatch.setattr(wide_layers, "_MAX_CANDIDATES", 8)
     with pytest.raises(MemoryLimitError, match="2\\^31 candidates"):
         build_diagram(knapsacks(14), backend=gpu)
 

@@ -8,9 +8,10 @@ import pytest
 
 from ddgpu import InputError, Model, bound_batch, build_diagram
 from ddgpu.bounds.batch import BoundOptions, bound_nodes, checked_nodes
+from ddgpu.diagrams import compiler
 from ddgpu.diagrams.fused import Fused
 from ddgpu.formulations import conflicts
-from tests.backends.models import graph_with_knapsacks
+from tests.backends.models import SpareNodes, graph_with_knapsacks
 from tests.support import random_model, seeded
 
 from .models import sparse_binary
@@ -49,7 +50,7 @@ def some_bounds(seed, backend, sizes):
 def test_a_team_finds_the_bounds_of_the_compiler(make_backend, seed):
     given = (seed, make_backend("native"), [12, 40, 70, 140, 200, 270])
     with by_layers():
-        expected = some_bounds(*given)
+        expected = some_bounds(seed, SpareNodes(), given[2]) if seed % 2 else some_bounds(*given)
     found = some_bounds(*given)
     for name in ("dual", "primal", "exact"):
         np.testing.assert_array_equal(found[name], expected[name])
@@ -67,7 +68,21 @@ def test_a_team_builds_the_diagram_of_the_compiler(backend, seed):
     options |= {"formulation": name, "order": order, "backend": backend}
     with by_layers():
         expected = build_diagram(model, **options)
-    found = build_diagram(model, **options)
+    assert_same(build_diagram(model, **options), expected)
+
+
+@seeded(60)
+def test_layers_that_are_not_counted_make_the_same_diagram(seed):
+    rng, model, name, order = some_case(seed, [8, 20, 40])
+    options = {"width": int(rng.integers(1, 7)), "kind": str(rng.choice(["relaxed", "restricted"]))}
+    options = {} if len(model.c) < 40 and seed % 4 == 0 else options
+    options |= {"formulation": name, "order": order, "long_arcs": bool(rng.integers(2))}
+    with by_layers(), mock.patch.object(compiler, "_CHEAP_NODES", int(rng.choice([1, 300]))):
+        found = build_diagram(model, backend=SpareNodes(), **options)
+        assert_same(found, build_diagram(model, backend="numpy", **options))
+
+
+def assert_same(found, expected):
     assert found.kind == expected.kind
     for part in ("order", "layer", "merged", "tail", "head", "value"):
         np.testing.assert_array_equal(getattr(found._graph, part), getattr(expected._graph, part))

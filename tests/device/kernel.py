@@ -45,6 +45,7 @@ class Array(ctypes.Structure):
         ("address", ctypes.c_uint64),
         ("bytes", ctypes.c_uint64),
         ("is_unwritten", ctypes.c_uint64),
+        ("shares_updates", ctypes.c_uint64),
         ("history", ctypes.c_void_p),
     )
 

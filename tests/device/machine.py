@@ -79,15 +79,17 @@ def plugged_in(devices: int = 2):
 
 
 @contextmanager
-def checking():
+def checking(shares_updates=False):
     """A race, an overrun or a read of unwritten memory in a launch raises `KernelError`.
 
     Arrays made here bypass CuPy's pool, so that the emulator knows where each one ends.
+    With `shares_updates`, atomic updates of one place by several blocks are no race.
     """
     from cupy import cuda
 
     def allocate(size):
         return cuda.MemoryPointer(cuda.Memory(size), 0)
 
-    with cuda.using_allocator(allocate), mock.patch.object(driver.State, "is_checked", True):
+    checked = mock.patch.multiple(driver.State, is_checked=True, shares_updates=shares_updates)
+    with cuda.using_allocator(allocate), checked:
         yield

@@ -37,10 +37,10 @@ class Memory:
             if not 0 <= address - start < len(self._regions.get(start, b""))
         }
 
-    def arrays(self) -> ctypes.Array:
+    def arrays(self, shares_updates: bool) -> ctypes.Array:
         """The live allocations, as `c/checks.c` takes them."""
         table = [
-            Array(address, len(region) - _GAP_BYTES, address in self.unwritten)
+            Array(address, len(region) - _GAP_BYTES, address in self.unwritten, shares_updates)
             for address, region in sorted(self._regions.items())
         ]
         return (Array * len(table))(*table)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -82,13 +82,15 @@ def conflict_roots(
     states[value < 0] = 0
 
 
-def choose_variables(
-    at: slice, states: Array, words: int, half: int, first: Array, idle: Array, unplaced: Array,
-    variable: Array,
-) -> None:  # fmt: skip
+def choose_variables(teams: int, a: Any) -> None:
+    if a.given >= 0:
+        a.variable[:] = a.given
+        a.unplaced[:, a.given >> 6] &= ~np.uint64(1 << (a.given & 63))
+        return
+    states, half, first, unplaced = a.states[: a.first[-1]], a.half, a.first, a.unplaced
     ones, nodes = states[:, :half], np.diff(first)
     seen = reduce_segments(np.bitwise_or, ones, first, 0)
-    unplaced[nodes > 0] &= (seen | ~idle)[nodes > 0]
+    unplaced[nodes > 0] &= (seen | ~a.idle)[nodes > 0]
     flags = unpack(ones & states[:, half : 2 * half]).view(np.uint8)
     # Counters of one or two bytes are added side by side, a word at a time.
     kind = np.min_scalar_type(nodes.max() + 1)
@@ -96,8 +98,8 @@ def choose_variables(
     counts = counts.view(kind)
     left = unpack(unplaced) & (nodes > 0)[:, None]
     counts[~left] = np.iinfo(kind).max
-    variable[:] = np.where(left.any(axis=1), counts.argmin(axis=1), -1)
-    unplaced &= ~pack(np.arange(64 * half) == variable[:, None])
+    a.variable[:] = np.where(left.any(axis=1), counts.argmin(axis=1), -1)
+    unplaced &= ~pack(np.arange(64 * half) == a.variable[:, None])
 
 
 def expand_conflicts(

@@ -9,7 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ...model.arrays import Array, offsets
+from ..base import Candidates, Narrowing
 from . import layers
+from .wide_layers import partition
 
 Choose = Callable[[Array, Array, int], Array]  # from states, first and the step to the variables
 Expand = Callable[[Array, Array, Array, int, Array, Array, Array], None]
@@ -25,9 +27,6 @@ def compile_diagrams(
     a: Any, roots: Array, is_alive: Array, bit_words: int, choose: Choose, expand: Expand
 ) -> None:
     """`expand` takes states, diagrams, variables and the step, and fills an `Expansion`."""
-    from ..base import Candidates
-    from ..reference import NumpyBackend
-
     n, words = a.variables, roots.shape[1]
     a.variable[:], a.nodes[:], a.narrowed[:], a.x[:] = -1, 0, False, 0
     a.longest[:] = a.exact[:] = np.where(is_alive & (n == 0), 0, -np.inf)
@@ -47,8 +46,8 @@ def compile_diagrams(
             slice(0), fan, value, exact, gain, rest, diagram, cutoff, prunes, *values
         )
         children[is_last[owner]] = 0
-        candidates = Candidates(children, values[0], values[1], first * fan)
-        made = NumpyBackend().partition(candidates, a.width, bool(a.merges))
+        candidates = Candidates(children, values[0], values[1], first, fan)
+        made = partition(candidates, Narrowing(a.width, bool(a.merges)))
         a.narrowed[:, step] = made.narrowed
         if a.keeps_arcs:
             arc = a.first_arc[step] + np.arange(size) - fan * first[owner]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.bits import bit, pack
+from ...model.bits import pack
 from .conflicts import choose_variables, conflict_roots, expand_conflicts
 from .fused import compile_diagrams
 
@@ -21,12 +22,9 @@ def compile_conflicts(teams: int, a: Any) -> None:
 
     def choose(states: Array, first: Array, step: int) -> Array:
         variable = np.empty(teams, np.int64)
-        if a.is_ordered:
-            variable[:] = j = a.order[step]
-            unplaced[:, j >> 6] &= ~bit(j)
-        else:
-            given = (states, roots.shape[1], a.half, first, a.idle)
-            choose_variables(every, *given, unplaced, variable)
+        layer = {"states": states, "first": first, "unplaced": unplaced, "variable": variable}
+        given = int(a.order[step]) if a.is_ordered else -1
+        choose_variables(teams, SimpleNamespace(**vars(a) | layer, given=given))
         return variable
 
     def expand(states: Array, diagram: Array, variable: Array, step: int, *made: Array) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ def compile_intervals(teams: int, a: Any) -> None:
     def choose(states: Array, first: Array, step: int) -> Array:
         if a.is_ordered:
             return np.full(teams, a.order[step])
-        variable, given = np.empty(teams, np.int64), (roots.shape[1], a.variables, first)
-        choose_intervals(slice(0, teams), states.view(np.int64), *given, unplaced, variable)
+        variable = np.empty(teams, np.int64)
+        given = {"states": states.view(np.int64), "first": first, "variable": variable}
+        choose_intervals(teams, SimpleNamespace(**vars(a) | given, unplaced=unplaced))
         return variable
 
     def expand(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ...model.arrays import Array, reduce_segments
@@ -9,14 +11,11 @@ from ...model.arrays import Array, reduce_segments
 __all__ = ["choose_intervals", "expand_intervals"]
 
 
-def choose_intervals(
-    at: slice, states: Array, words: int, variables: int, first: Array, unplaced: Array,
-    variable: Array,
-) -> None:  # fmt: skip
-    sizes = states[:, :variables] + states[:, variables : 2 * variables]
-    sums = reduce_segments(np.add, sizes, first, 0)
-    variable[:] = np.where(unplaced, sums, np.iinfo(np.int64).max).argmin(axis=1)
-    unplaced[np.arange(at.stop), variable] = False
+def choose_intervals(teams: int, a: Any) -> None:
+    sizes = a.states[:, : a.variables] + a.states[:, a.variables : 2 * a.variables]
+    sums = reduce_segments(np.add, sizes[: a.first[-1]], a.first, 0)
+    a.variable[:] = np.where(a.unplaced, sums, np.iinfo(np.int64).max).argmin(axis=1)
+    a.unplaced[np.arange(teams), a.variable] = False
 
 
 def expand_intervals(

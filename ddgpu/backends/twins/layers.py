@@ -2,21 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ...model.arrays import Array, offsets, owners, reduce_segments, spans
-from ...model.bits import mix
-
-__all__ = [
-    "advance_values",
-    "best_entries",
-    "climb_sources",
-    "find_leaders",
-    "fold_nodes",
-    "hash_states",
-    "link_nodes",
-]
-_DEAD = ~np.uint64(0)
 
 
 def advance_values(
@@ -31,34 +21,11 @@ def advance_values(
         new_value[pruned] = new_exact_value[pruned] = -np.inf
 
 
-def hash_states(
-    at: slice, states: Array, words: int, value: Array, diagram: Array, key: Array
+def mark_unbranching(
+    at: slice, fan: int, gain: Array, diagram: Array, variable: Array, low: Array, is_marked: Array
 ) -> None:
-    seed = mix(diagram.astype(np.uint64) + np.uint64(1))
-    for word in states.T:
-        seed = mix(seed ^ word) + np.uint64(1)
-    key[:] = np.where(value == -np.inf, _DEAD, seed >> np.uint64(1))
-
-
-def find_leaders(
-    at: slice, states: Array, words: int, value: Array, exact_value: Array, diagram: Array,
-    key: Array, by_key: Array, candidates: int, leader: Array, group_value: Array,
-    group_exact_value: Array,
-) -> None:  # fmt: skip
-    live = by_key[: np.count_nonzero(key != _DEAD)]
-    keys = key[live]
-    later = np.flatnonzero(keys[1:] == keys[:-1]) + 1
-    position = np.arange(len(live))
-    position[later] = 0
-    twin, head = live[later], live[np.maximum.accumulate(position)[later]]
-    same = (diagram[twin] == diagram[head]) & (states[twin] == states[head]).all(axis=1)
-    twin, head = twin[same], head[same]
-    leader[live] = live
-    leader[twin] = head
-    for group, own in ((group_value, value), (group_exact_value, exact_value)):
-        group[live] = own[live]
-        group[twin] = -np.inf
-        np.maximum.at(group, head, own[twin])
+    value = np.where(variable < 0, 0, low[variable])[diagram][:, None] + np.arange(fan)
+    is_marked[:] = ((gain.reshape(-1, fan) == -np.inf) | (value == 0)).all(axis=1)
 
 
 def best_entries(at: slice, first: Array, value: Array, best: Array) -> None:
@@ -105,10 +72,12 @@ def climb_sources(
 
 
 def link_nodes(
-    at: slice, fan: int, target: Array, next_stand_in: Array, diagram: Array, variable: Array,
-    first_item: Array, low: Array, variables: int, first_node: int, shortens: int, stand_in: Array,
-    arcs: Array, head: Array, item: Array,
+    at: slice, fan: int, target: Array, redirects: int, redirect: Array, next_stand_in: Array,
+    diagram: Array, variable: Array, first_item: Array, low: Array, variables: int, first_node: int,
+    shortens: int, stand_in: Array, arcs: Array, head: Array, item: Array,
 ) -> None:  # fmt: skip
+    if redirects:
+        target = np.append(redirect, -1)[target]
     j = variable[diagram]
     head[:] = np.append(next_stand_in, -1)[target]
     items = diagram * (first_item[variables] + 1) + first_item[j]
@@ -122,3 +91,12 @@ def link_nodes(
         only = node * fan + zero[node]
         stand_in[node], arcs[node] = head[only], 0
         head[only] = -1
+
+
+def store_arcs(teams: int, a: Any) -> None:
+    for step, fan in enumerate(a.fan.tolist()):
+        first, following = a.first[step : step + 2]
+        owner, arc = spans(first[:-1] * fan, first[1:] * fan)
+        heads = a.target[a.first_candidate[step] + arc]
+        place = a.first_arc[step] + arc - first[owner] * fan
+        a.stored[owner, place] = np.where(heads < 0, -1, heads - following[owner])

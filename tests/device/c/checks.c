@@ -3,7 +3,8 @@
 // Two threads' accesses are ordered only by a barrier of their block or a __syncwarp of their whole
 // warp; shuffles and votes order nothing. So a race is found whatever order the threads ran in.
 // Threads of one block may update a place atomically, or all store the same value there. Blocks
-// share nothing that is written, even atomically, because the host's build has no atomics.
+// share nothing that is written, even atomically, because the host's build has no atomics. A kernel
+// that the host never runs on threads may ask to be spared that rule.
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,7 +16,7 @@ typedef enum { ONE_THREAD, ONE_WARP, ONE_BLOCK, MANY_BLOCKS } Spread;
 // Accesses of one kind that nothing has ordered yet: the latest, and how far the others lie from it.
 typedef struct { u32 thread, moment : 30, spread : 2; } Accesses;  // moment 0: there were none
 typedef struct { Accesses load, store, atomic; } ByteHistory;
-typedef struct { u64 address, bytes, is_unwritten; ByteHistory *history; } Array;
+typedef struct { u64 address, bytes, is_unwritten, shares_updates; ByteHistory *history; } Array;
 
 static Array *arrays, shared_array;
 static u32 array_count, moment;
@@ -27,7 +28,7 @@ u32 next_moment(void) { return ++moment; }
 
 void begin_checks(void) {
   moment = 0;
-  shared_array = (Array){0, launch.shared_bytes, 1, NULL};
+  shared_array = (Array){0, launch.shared_bytes, 1, 0, NULL};
 }
 
 void check_new_block(void) {
@@ -88,7 +89,8 @@ void check_access(const Warp *warp, u32 lane, AccessKind kind, const void *at, u
            atomic = unordered(byte->atomic, warp, thread);
     Spread own = kind == LOAD ? load : kind == STORE ? store : atomic;
     Spread race = kind == LOAD ? MAX(store, atomic) : MAX(load, kind == STORE ? atomic : store);
-    if (changes || (kind != LOAD && own == MANY_BLOCKS)) race = MAX(race, own);
+    int must_be_own = kind == STORE || (kind == ATOMIC && !array->shares_updates);
+    if (changes || (must_be_own && own == MANY_BLOCKS)) race = MAX(race, own);
     if (race)
       fail("a race %s: thread %u %s byte %lu of %s of %lu bytes",
            race == MANY_BLOCKS ? "between blocks" : "for want of a sync", in_block, VERBS[kind],
