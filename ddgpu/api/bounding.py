@@ -117,7 +117,7 @@ def _priced_bounds(
             plans = plans_of(engine, structure, Tactics())
             return max((p.fit for p in plans if p.role == Role.DIAGRAMS), default=Fit.NONE)
 
-        suits = fit("priced") >= Fit.FAIR and (
+        suits = fit("priced") == Fit.STRONG and (
             structure.layouts[0].knapsacks > 0
             or all(fit(name) < Fit.STRONG for name in ENGINES if name != "priced")
         )

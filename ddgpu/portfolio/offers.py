@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from ..engines import ENGINES, HEURISTICS, mip, plans_of
 from ..model import Status, UnsupportedError
 from ..model.memory import resident_bytes
-from ..search.engine import MILLISECOND, SECOND, Fit, Resources, Role
+from ..search.engine import MILLISECOND, SECOND, Fit, Plan, Resources, Role
 from ..search.run import Run
 from ..search.tactics import Tactics
 from ..structure import Structure

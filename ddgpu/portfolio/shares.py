@@ -28,6 +28,7 @@ class Thresholds:
     regrowth: float = 1.5  # of an entry's work between estimates, which cost work themselves
     first_estimate: float = 30 * MILLISECOND  # before this, incumbents have not settled
     trial: float = 4000 * MILLISECOND  # a strong search is trusted this long with no end in sight
+    short_try: float = 40 * MILLISECOND  # any engine has a minor share until it has had this much
     second_delay: float = 250 * MILLISECOND  # a strong plan runs alone for this long
     short_solve: float = 700 * MILLISECOND  # no further plans are sought for one expected so soon
     least_turn: float = 5 * MILLISECOND  # shorter turns cost more in switching than they give
@@ -115,12 +116,13 @@ def shares(entries: list[Entry], leader: Entry | None, total: float, urgency: fl
             own = weak
         elif entry.engine is None and entry.plan.fit > Fit.WEAK:
             return 1.0
-        elif entry is not best:
-            own = weak
-        elif not general:
+        elif entry is best and not general:
             own = 1.0
+        elif entry is best and is_trusted:
+            own = _within(minor, trust)
         else:
-            own = _within(minor, trust) if is_trusted else weak
+            is_new = entry.spent < THRESHOLDS.short_try and not entry.plan.delay
+            own = minor if is_new and not leader else weak
         if leader is None:
             return own
         if entry.engine is None and (leader.left or 0) <= entry.plan.delay:

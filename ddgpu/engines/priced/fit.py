@@ -18,8 +18,8 @@ from .thresholds import THRESHOLDS
 def fit_of(layout: Layout) -> tuple[Fit, str]:
     form, A, knapsacks = layout.form, layout.form.A, layout.knapsacks
     (m, n), length = A.shape, np.diff(A.indptr)
-    is_plain = reduce_segments(np.logical_and, A.data == 1, A.indptr, False)
-    is_plain &= (form.high == 1) | ((form.low == 1) & (form.high >= length))
+    is_unit = reduce_segments(np.logical_and, A.data == 1, A.indptr, False)
+    is_plain = is_unit & ((form.high == 1) | ((form.low == 1) & (form.high >= length)))
     is_plain[:knapsacks] = False
     plain, held = int(is_plain.sum()), int(layout.block_start[knapsacks])
     block = np.searchsorted(layout.block_start[: knapsacks + 1], A.indices, side="right")
@@ -45,4 +45,9 @@ def fit_of(layout: Layout) -> tuple[Fit, str]:
         if THRESHOLDS.columns_per_row * plain <= n:
             is_easy = (others == 0 or plain <= THRESHOLDS.few_rows) and is_counted.sum() > 2 * n
             return (Fit.STRONG if is_easy else Fit.FAIR), reason
-    return Fit.WEAK, f"{m - layout.blocks:,} rows of many kinds would be priced"
+    is_demand = is_unit & (form.low > 0) & (form.high >= length)
+    if is_demand.sum() >= THRESHOLDS.most * m and THRESHOLDS.columns_per_row * m <= n:
+        return Fit.STRONG, f"{m:,} rows priced, most of which cover several times"
+    # Prices bound fixed charges on flows badly. On whole numbers a short try often ends in a proof.
+    fit = Fit.WEAK if form.continuous.any() else Fit.FAIR
+    return fit, f"{m - layout.blocks:,} rows of many kinds would be priced"

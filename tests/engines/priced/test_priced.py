@@ -114,10 +114,13 @@ def test_blocks_are_found_in_any_wording_and_beside_side_rows(make, knapsacks, p
         assert plans(structure, Tactics())[0].fit == fit
 
 
-def test_rows_of_many_kinds_fit_weakly_and_unbounded_columns_not_at_all():
+def test_rows_of_many_kinds_get_a_try_on_whole_numbers_and_unbounded_columns_not_at_all():
     rng = np.random.default_rng(0)
     model = Model.from_arrays(rng.random(30), rng.integers(-5, 9, (20, 30)), 5, 40, 0, 3)
-    assert plans(analyse(model), Tactics())[0].fit == Fit.WEAK
+    assert plans(analyse(model), Tactics())[0].fit == Fit.FAIR
+    assert plans(analyse(model._replace(integer=np.arange(30) > 9)), Tactics())[0].fit == Fit.WEAK
+    demands = Model.from_arrays(rng.random(60), rng.random((10, 60)) < 0.2, 2, None, 0, 1)
+    assert plans(analyse(demands), Tactics())[0].fit == Fit.STRONG
     free = Model.from_arrays([1, 1], [[1, -1]], 0, 0, 0, None, maximize=True, integer=[1, 0])
     (plan,) = plans(analyse(free), Tactics())
     assert plan.fit == Fit.NONE
