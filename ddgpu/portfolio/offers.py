@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 from ..engines import ENGINES, HEURISTICS, mip, plans_of
 from ..model import Status, UnsupportedError
-from ..model.memory import resident_bytes
 from ..search.engine import MILLISECOND, SECOND, Fit, Plan, Resources, Role
 from ..search.run import Run
 from ..search.tactics import Tactics
@@ -60,9 +59,9 @@ def can_set_up(structure: Structure, run: Run) -> bool:
     """Whether the limits leave room for work on a large model that cannot pause."""
     if not is_large(structure):
         return True
-    seconds, memory = THRESHOLDS.setup_work * structure.stored / SECOND, run.limits.memory
-    if memory < math.inf and resident_bytes() + THRESHOLDS.setup_bytes * structure.stored > memory:
+    if THRESHOLDS.setup_bytes * structure.stored > run.memory_left:
         return False
+    seconds = THRESHOLDS.setup_work * structure.stored / SECOND
     return seconds <= THRESHOLDS.setup_share * run.seconds_left
 
 

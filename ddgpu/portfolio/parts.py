@@ -16,8 +16,6 @@ from ..model.arrays import Array
 from ..presolve.simplification import Simplified
 from ..search.run import Run
 
-_EXACT_WHOLE = 2.0**53
-
 
 class _Names:
     """A part's names, looked up only when a message needs one."""
@@ -142,7 +140,7 @@ class Parts:
 
 
 def _noise(terms: list[float]) -> float:
-    if all(term.is_integer() for term in terms) and sum(map(abs, terms)) < _EXACT_WHOLE:
+    if all(term.is_integer() for term in terms) and sum(map(abs, terms)) < tolerances.EXACT:
         return 0.0
     return tolerances.ROUNDING * sum(map(abs, terms))
 

@@ -66,6 +66,12 @@ class Run:
     def seconds_left(self) -> float:
         return max(0.0, self.limits.seconds - self.seconds)
 
+    @property
+    def memory_left(self) -> float:
+        """Bytes up to the limit. It is negative past the limit, and infinite without one."""
+        limit = self.limits.memory
+        return limit if limit == math.inf else limit - resident_bytes()
+
     def offer(self, x: Array, *, trusted: bool = True) -> bool:
         """Whether `x` became the incumbent. An infeasible one is an error if it was `trusted`."""
         x = np.array(x, np.float64) + 0.0
@@ -149,7 +155,7 @@ class Run:
             self.stop(Status.TIME_LIMIT)
         if self.nodes >= limits.nodes:
             self.stop(Status.NODE_LIMIT)
-        if limits.memory < math.inf and resident_bytes() > limits.memory:
+        if self.memory_left < 0:
             self.stop(Status.MEMORY_LIMIT)
         is_due = self._has_news or now - self._reported >= _REPORT_SECONDS
         if is_due and self.is_watched:

@@ -115,7 +115,7 @@ class Tree:
         self.stack: list[Block] = blocks or []
         self.elsewhere = -math.inf  # a bound on the blocks that were lent out
         self.lent: Callable[[], list[Block]] = list  # and the shallowest of those blocks
-        self.nodes = self.heuristic_nodes = 0
+        self.nodes = 0
         self.work = self.heuristic_work = 0.0  # the first holds the second
         self._heuristic = brancher.heuristic(self) if blocks is None else iter(())
         self._shrink, self._node_work = 0, brancher.node_work
@@ -159,7 +159,6 @@ class Tree:
         if outcome is None:
             return 0.0
         self.take(outcome)
-        self.heuristic_nodes += outcome.nodes
         self.heuristic_work += (work := self._count(outcome))
         return work
 

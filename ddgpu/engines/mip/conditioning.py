@@ -203,7 +203,7 @@ def _cut_big_ms(rows: _Rows, low: Array, high: Array, integer: Array, trust: Tru
 def less(side: Array, A: sparse.csr_array, x: Array) -> Array:
     """`side - A @ x`, which is exact for whole numbers as long as the result is not huge."""
     result = side - A @ x
-    for i in np.flatnonzero(abs(A) @ np.abs(x) >= 2.0**52):
+    for i in np.flatnonzero(abs(A) @ np.abs(x) >= tolerances.EXACT):
         entries = slice(A.indptr[i], A.indptr[i + 1])
         pairs = zip(A.data[entries].tolist(), x[A.indices[entries]].tolist(), strict=True)
         result[i] = Fraction(side[i]) - sum(Fraction(a) * Fraction(v) for a, v in pairs)

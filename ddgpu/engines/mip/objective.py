@@ -58,7 +58,7 @@ class Costs:
         sizes = np.abs(self.weights)
         terms = float(sizes @ np.abs(x))
         if self._is_whole:
-            return 0.0 if terms < 2.0**52 else 4 * tolerances.ROUNDING * terms
+            return 0.0 if terms < tolerances.EXACT else 4 * tolerances.ROUNDING * terms
         unit = min(1 / self.factor, 10 * self._least)
         leak = float(sizes[~integer].sum())
         tie = 2 * SOLVER * (unit + min(leak, terms, math.inf if is_loose else 10 * unit))

@@ -333,7 +333,7 @@ class Proof:
 
     def _is_improving(self, box: Box, costs: Costs) -> bool:
         """A solver cannot tell the last digits of fine costs, but can those of a row."""
-        return costs.is_fine and abs(self._best) < 2.0**52
+        return costs.is_fine and abs(self._best) < tolerances.EXACT
 
     def _centre(self, lower: Array, upper: Array, costs: Costs) -> Array:
         """Where solutions are expected."""
