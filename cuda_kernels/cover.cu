@@ -123,7 +123,7 @@ DEVICE void branch_arcs(const Arguments& a, Team& team, i64 from, i64 to) {
     i64* child = a.children + out * length;
     u64* child_sets = (u64*)child + SETS;
     const i64* side_slack = child + worths - a.side_rows;
-    i64 reached = parent[VALUE] + a.profit[v], arcs = a.items + 1, bound = parent[BOUND], size = 0;
+    i64 reached = parent[VALUE] + a.profit[v], arcs = a.items + 1, bound = parent[BOUND];
     if (a.side_rows) {
       choose<FIXED>(a, v, parent, child);
       EACH_WORD(w) child_sets[w] = state[w];
@@ -134,7 +134,6 @@ DEVICE void branch_arcs(const Arguments& a, Team& team, i64 from, i64 to) {
     }
     a.reached[out] = reached;
     const i64 best = a.lists ? a.best : larger(a.best, reached);
-    EACH_WORD(w) size += count_bits(state[w]);
 
     for (i64 k = 0; k < pool && arcs; ++k) {
       const i64* weight = a.weight + k * a.items;
@@ -145,7 +144,7 @@ DEVICE void branch_arcs(const Arguments& a, Team& team, i64 from, i64 to) {
         for (u64 items = UNIT ? 0 : left[w]; items; items &= items - 1)
           cover.unpaid[64 * w + lowest_bit(items)] = weight[64 * w + lowest_bit(items)];
       }
-      a.effort[out] += size;
+      EACH_WORD(w) a.effort[out] += count_bits(left[w]);
       cover.count = 0;
       const i64 spent = cover.spend(left, spare, best - worth, a.failures);
       if (a.failures && worth <= best) cover.reason(state, left, spare, a.failures);

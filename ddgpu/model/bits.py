@@ -32,6 +32,11 @@ def unpack(words: Array, elements: int | None = None) -> Array:
     return np.unpackbits(octets, axis=-1, count=elements, bitorder="little").view(bool)
 
 
+def as_integers(sets: Array) -> list[int]:
+    """Each of `sets[set, word]` as one Python integer, for loops that take an element at a time."""
+    return [int.from_bytes(words.tobytes(), "little") for words in sets]
+
+
 def running_sets(elements: Array, words: int) -> Array:
     """Sets `[count + 1, word]`, where `sets[a] ^ sets[b]` holds `elements[a:b]` if those differ."""
     sets = np.zeros((len(elements) + 1, words), np.uint64)

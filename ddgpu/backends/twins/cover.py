@@ -103,7 +103,7 @@ def branch_packing(teams: int, a: Any) -> None:
         charge = side.sure_charge(made.side_slack[node], own, a.side_prices[k])
         worth = made.worths[node, k] - charge
         budget = (a.best if a.lists else np.maximum(a.best, reached[node])) - worth
-        a.effort[node] += np.bitwise_count(own).sum(axis=1, dtype=np.int64)
+        a.effort[node] += np.bitwise_count(own & a.weighty[k]).sum(axis=1, dtype=np.int64)
         unpaid = None if a.unit else np.tile(a.weight[k], (len(node), 1))
         covers = Covers(a.conflicts, np.ascontiguousarray((own & a.weighty[k]).T), unpaid)
         spent = covers.spend(every, budget, a.failures > 0)

@@ -9,11 +9,16 @@ from ...search.tactics import Tactics
 from ...structure import Structure
 from . import engine
 from .listing import all_solutions
-from .suitability import is_sparse_clique, judge, many_equalities
+from .suitability import has_tight_knapsack, is_sparse_clique, judge, many_equalities
 from .thresholds import THRESHOLDS
 
 __all__ = ["all_solutions", "plans"]
 _NAME, _METHOD = "packing", "long arcs under a clique cover"
+_WAYS: dict[engine.Arrangement, str] = {
+    engine.by_degree: "",
+    engine.by_prices: ", with priced rows",
+    engine.by_cliques: ", clique by clique",
+}
 
 
 def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
@@ -29,19 +34,20 @@ def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
         why = "most variables have no conflict, or there are too many variables or long rows"
         return [Plan(_NAME, Fit.NONE, structure.refusal or why)]
     (fit, drawback), packing = judge(structure, form), form.packing
-    others = []
+    ways: list[engine.Arrangement] = [engine.by_degree]
+    delays = [THRESHOLDS.orders_delay]  # of all ways but the first
     if fit > Fit.WEAK and len(form.column) <= THRESHOLDS.items:
         if len(packing.capacity) and tactics.lagrangian:
-            others.append(("with priced rows", engine.by_prices, THRESHOLDS.prices_delay))
-        others.append(("in the given order", engine.as_given, THRESHOLDS.orders_delay))
-        others.append(("clique by clique", engine.by_cliques, THRESHOLDS.orders_delay))
+            ways.insert(0 if has_tight_knapsack(packing) else 1, engine.by_prices)
+            delays.insert(0, THRESHOLDS.prices_delay)
+        ways.append(engine.by_cliques)
     search = partial(engine.PackingSearch, form)
-    reason = f"{_METHOD}, though {drawback}" if drawback else _METHOD
+    reason = _METHOD + _WAYS[ways[0]] + f", though {drawback}" * bool(drawback)
     obstacles = form.side_rows if len(form.side_rows) > THRESHOLDS.side_rows else ()
     return [
-        Plan(_NAME, fit, reason, partial(search, engine.by_degree), obstacles=obstacles),
+        Plan(_NAME, fit, reason, partial(search, ways[0]), obstacles=obstacles),
         *(
-            Plan(_NAME, fit, f"{_METHOD}, {how}", partial(search, arrange), delay=delay)
-            for how, arrange, delay in others
+            Plan(_NAME, fit, _METHOD + _WAYS[way], partial(search, way), delay=delay)
+            for way, delay in zip(ways[1:], delays, strict=False)
         ),
     ]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...model.arrays import Array, offsets
-from ...model.bits import pack, unpack
+from ...model.bits import as_integers, pack, unpack
 from ...structure.packing import Packing
 
 
@@ -28,8 +28,8 @@ def degree_order(packing: Packing) -> Array:
 
 def _cover(conflicts: Array, weight: Array) -> Iterator[tuple[list[int], int]]:
     """The cliques of a whole greedy cover, as the kernel makes it, and the weight of each."""
-    near = [int.from_bytes(row.tobytes(), "little") for row in conflicts]
-    unpaid, left = weight.tolist(), int.from_bytes(pack(weight > 0).tobytes(), "little")
+    near = as_integers(conflicts)
+    unpaid, left = weight.tolist(), as_integers(pack(weight[None] > 0))[0]
     while left:
         clique, fits = [], left
         while fits:

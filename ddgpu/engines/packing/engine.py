@@ -28,10 +28,6 @@ def by_degree(packing: Packing) -> tuple[None, None]:
     return None, None
 
 
-def as_given(packing: Packing) -> tuple[None, Array]:
-    return None, np.arange(len(packing.profit))
-
-
 def by_cliques(packing: Packing) -> tuple[None, Array]:
     return None, clique_order(packing)
 

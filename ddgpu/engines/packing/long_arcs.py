@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, Self
@@ -41,7 +42,7 @@ class LongArcs(Brancher):
         seed: int = 0,
         listener: Callable[[Array], object] | None = None,
     ) -> None:
-        """`prices[vector, row]` are Lagrange multipliers; root and heuristic use the first.
+        """`prices[vector, row]` are Lagrange multipliers; the root uses the first.
 
         A `listener` gets all solutions that beat the tree's best, which then never rises.
         """
@@ -151,7 +152,9 @@ class LongArcs(Brancher):
     def heuristic(self, tree: Tree) -> Iterator[Outcome]:
         host = self.backend.host()
         tables = _placed(row_tables(self._packing, self._unit), host)
-        for work, value, flags in walks(host, self._packing, tables, self._prices[0], self._seed):
+        vectors = self._prices[: THRESHOLDS.walks]
+        each = [walks(host, self._packing, tables, prices, self._seed) for prices in vectors]
+        for work, value, flags in map(next, itertools.cycle(each)):
             if value == NO_VALUE or value // self._unit <= tree.best:
                 yield Outcome(0, work=work)
             else:

@@ -8,12 +8,15 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.bits import as_integers
 from ...structure.packing import Packing
 from .covers import clique_partition
 
-# Nodes deep in a tree want other prices than its root, mostly lower ones. The likeliest go first.
-_FACTORS = (1.0, 0.9, 0.8, 0.7, 0.95, 1.1, 0.5, 1.3)
-_STEPS, _HALVINGS = 120, 40
+# The pool, by the way from the prices that suit a greedy set (0) to those that suit the groups (1).
+# Nodes deep in a tree mostly want lower ones, which are multiples of the first.
+_WAYS, _FACTORS = (0, 1 / 3, 2 / 3, 1), (0.95, 0.85, 0.6, 1.2)
+_STEPS, _HALVINGS, _GREEDY_HALVINGS = 120, 40, 7
+_LEAST_FACTOR = 0.7  # a greedy set that fills less even then is too far from the best to tell
 
 
 def efficiency(packing: Packing, prices: Array) -> Array:
@@ -29,7 +32,31 @@ def price_pool(packing: Packing) -> Array:
         prices = _Groups(packing, *clique_partition(packing, by_merit)).minimiser(prices)
         if not prices.any():
             break
-    return np.outer(_FACTORS, prices)
+    low = _greedy_factor(packing, prices) if prices.any() else 1.0
+    factors = np.append(low + (1 - low) * np.array(_WAYS), low * np.array(_FACTORS))
+    return np.outer(factors, prices)
+
+
+def _greedy_factor(packing: Packing, prices: Array) -> float:
+    """The multiple of the prices, up to 1, at which a greedy set just fills the priced capacity.
+
+    Groups see only some of the conflicts, so they take too many items and set prices too high.
+    """
+    cost, credit, near = (
+        prices @ packing.sizes,
+        prices @ packing.capacity,
+        as_integers(packing.conflicts),
+    )
+    low, high = _LEAST_FACTOR, 1.0
+    for _ in range(_GREEDY_HALVINGS):
+        middle = (low + high) / 2
+        reduced, barred, taken = packing.profit - middle * cost, 0, []
+        for v in np.argsort(-reduced, kind="stable")[: np.count_nonzero(reduced > 0)].tolist():
+            if not barred >> v & 1:
+                barred |= near[v]
+                taken.append(v)
+        low, high = (middle, high) if cost[taken].sum() > credit else (low, middle)
+    return high if low > _LEAST_FACTOR else (1 + low) / 2
 
 
 class _Groups:

@@ -48,6 +48,19 @@ def judge(structure: Structure, form: PackingForm) -> tuple[Fit, str]:
     return Fit.STRONG, ""
 
 
+def has_tight_knapsack(packing: Packing) -> bool:
+    """Whether a row over most items has less room than the conflicts alone would let a set take.
+
+    A greedy set of a random graph holds an item of degree `d` with a chance of about `ln(d) / d`.
+    """
+    rows, closed = packing.knapsack_rows, 1 + packing.degrees()
+    is_long = 2 * np.diff(packing.sizes.indptr)[:rows] >= len(closed)
+    if not is_long.any():
+        return False
+    use = (packing.sizes @ ((1 + np.log(closed)) / closed))[:rows]
+    return bool((use > THRESHOLDS.tightness * packing.capacity[:rows])[is_long].any())
+
+
 def _may_be_band(packing: Packing) -> bool:
     n = len(packing.profit)
     if n <= THRESHOLDS.band_items:

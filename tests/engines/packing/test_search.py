@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from benchmarks.families.classic import conflict_knapsack
 from ddgpu.engines import packing
 from ddgpu.engines.packing.engine import PackingSearch
 from ddgpu.engines.packing.thresholds import THRESHOLDS
@@ -168,10 +169,15 @@ def test_a_graph_with_nothing_worth_choosing_has_the_optimum_0(backend, weight):
 
 
 @pytest.mark.parametrize("rows", [1, 3])
-def test_a_tight_knapsack_among_conflicts_gets_prices(backend, rows):
+def test_a_tight_knapsack_among_conflicts_gets_prices_at_once(rows):
     rng = np.random.default_rng(0)
     sizes, graph = rng.integers(20, 101, (rows, 90)), random_graph(rng, 90, 0.03)
     A, upper = sparse.vstack([graph.A, sizes]), np.append(graph.row_upper, [600] * rows)
     model = Model.from_arrays(rng.integers(1, 101, 90), A, None, upper, 0, 1, maximize=True)
     best = milp_optimum(model)
-    assert best <= after_nodes(model, backend, 60_000).bound <= 1.1 * best
+    assert best <= after_nodes(model, "native", 2000).bound <= 1.1 * best
+
+
+def test_prices_that_suit_a_greedy_set_prove_a_correlated_conflict_knapsack_in_few_nodes():
+    model = conflict_knapsack(300, 0.1, 600, correlated=True, seed=1)
+    assert after_nodes(model, "native", 3000).is_closed
