@@ -227,6 +227,7 @@ def _simplify_rows(model: Model, found: _Parts) -> None:
         raise Infeasible if (p.lower > p.upper + give).any() else Stopped
     p.poll()
     p.normalise()
+    found.log["rows of fractions made whole"] += p.clear_fractions()
     edges = None
     with suppress(Stopped):
         # On a graph, its own reductions do all that the others would, and faster.

@@ -17,12 +17,14 @@ from ..formulations.literals import MAX_VARIABLES, Knapsacks
 from ..formulations.program import Program, Scale
 from ..model import GraphModel, tolerances
 from ..model.arrays import Array, owners
-from ..model.bits import binary_digits, pack, unpack, word_count
+from ..model.bits import binary_digits, bit, pack, unpack, word_count
 from ..model.matrices import scaled_columns
 
 _MAX_ROWS = 2048  # each costs a word in every node
 _MAX_TABLE_WORDS = 1 << 24  # of the knapsack rows' masks, and of the side rows' sizes
 _PROFIT_BITS = 52  # of the sum of all profits, which floats then hold exactly
+_DENSE = 32  # with an edge for so many pairs, a matrix of flags is packed faster than bits are set
+_HUB = 3  # a column in this many times the rows of its partner in a pair is its switch
 _MINOR_VOTE = 2.0**-20  # of a row that is no clique, on which way a variable is turned
 
 
@@ -46,9 +48,17 @@ class Packing:
         return cls(profit, None, no_rows, np.zeros(0, np.int64), np.zeros((0, 3), np.int64))
 
     def with_edges(self, edges: sparse.csr_array, complement: bool = False) -> Packing:
-        pairs = edges.toarray() != complement
-        np.fill_diagonal(pairs, False)
-        return replace(self, conflicts=pack(pairs))
+        n = edges.shape[0]
+        if _DENSE * edges.nnz > n * n:
+            conflicts = pack(edges.toarray())
+        else:
+            conflicts, (tails, heads) = np.zeros((n, word_count(n)), np.uint64), edges.nonzero()
+            np.bitwise_or.at(conflicts, (tails, heads >> 6), bit(heads))
+        if complement:
+            conflicts ^= pack(np.ones(n, bool))
+        own = np.arange(n)
+        conflicts[own, own >> 6] &= ~bit(own)
+        return replace(self, conflicts=conflicts)
 
     @property
     def knapsack_rows(self) -> int:
@@ -185,4 +195,16 @@ def _turns(program: Program, penalty: Array) -> tuple[Array, float]:
     votes = np.sign(A.data) * np.repeat(np.where(is_clique, 1.0, _MINOR_VOTE), lengths)
     votes = np.bincount(A.indices, votes, n)
     votes = np.where(votes == 0, program.weights, votes)
-    return np.where(votes < 0, -1, 1), float(lengths @ is_clique) / max(n, 1)
+    return np.where(votes < 0, -1, 1), (
+        lengths @ is_clique - 2 * _switched(A, is_clique & (lengths == 2))
+    ) / max(n, 1)
+
+
+def _switched(A: sparse.csr_array, is_pair: Array) -> int:
+    """How many columns are in just one pair, with a column of far more rows, as in `x <= y`.
+
+    Such a pair does not make cliques overlap: once the switch is set, it is gone.
+    """
+    ends = A.indices[A.indptr[:-1][is_pair] + np.arange(2)[:, None]]
+    counts, pairs = (np.bincount(v, minlength=A.shape[1]) for v in (A.indices, ends.ravel()))
+    return int(np.count_nonzero((pairs[ends] == 1) & (counts[ends[::-1]] >= _HUB * counts[ends])))

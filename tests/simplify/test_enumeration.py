@@ -57,6 +57,15 @@ def test_a_row_that_holds_only_by_rounding_keeps_its_solutions(row, sides, lower
     assert min(map(model.value, points)) == min(map(model.value, feasible(model)))
 
 
+def test_rows_that_were_divided_through_become_whole():
+    sizes = np.random.default_rng(0).integers(1, 9000, (4, 40))
+    by = np.array([[3], [7 * 11 * 13], [999_983], [np.pi]])
+    model = Model.from_arrays(sizes[0], sizes / by, None, 60_000 / by[:, 0], 0, 1, maximize=True)
+    (part,) = simplify(model).parts
+    assert (part.A.toarray()[:3] == sizes[:3]).all() and (part.row_upper[:3] == 60_000).all()
+    assert (part.A.toarray()[3] == sizes[3] / np.pi).all()
+
+
 def decimal(number):
     if math.isinf(number):
         return float(number)

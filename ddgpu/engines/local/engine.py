@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import math
-
 from ...model import GraphModel, Model
-from ...model.memory import resident_bytes
 from ...search.engine import Engine, Resources, Steps
 from ...search.run import Run
 from .context import Context
 from .graphs import search_graph
 from .programs import search_program
 
-_ENTRY_BYTES, _LINE_BYTES = (
-    32,
-    64,
-)  # what a first solution takes per non-zero, and per row or column
+_ENTRY_BYTES, _LINE_BYTES = 32, 64  # of a first solution: per non-zero, and per row or column
 
 
 class LocalSearch(Engine):
@@ -24,11 +18,11 @@ class LocalSearch(Engine):
         self._model = model
 
     def steps(self) -> Steps:
-        model, limit = self._model, self.run.limits.memory
+        model = self._model
         context = Context(self.backend, self.resources.seed)
         if isinstance(model, GraphModel):
             yield from search_graph(context, model, self.run)
             return
         size = _ENTRY_BYTES * model.A.nnz + _LINE_BYTES * sum(model.A.shape)
-        if limit == math.inf or resident_bytes() + size < limit:
+        if size < self.run.memory_left:
             yield from search_program(context, model, self.run)

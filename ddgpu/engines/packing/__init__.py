@@ -43,11 +43,14 @@ def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
         ways.append(engine.by_cliques)
     search = partial(engine.PackingSearch, form)
     reason = _METHOD + _WAYS[ways[0]] + f", though {drawback}" * bool(drawback)
+    general = "scip" if fit == Fit.FAIR else "highs"
     obstacles = form.side_rows if len(form.side_rows) > THRESHOLDS.side_rows else ()
     return [
-        Plan(_NAME, fit, reason, partial(search, ways[0]), obstacles=obstacles),
+        Plan(_NAME, fit, reason, partial(search, ways[0]), obstacles=obstacles, general=general),
         *(
-            Plan(_NAME, fit, _METHOD + _WAYS[way], partial(search, way), delay=delay)
+            Plan(
+                _NAME, fit, _METHOD + _WAYS[way], partial(search, way), delay=delay, general=general
+            )
             for way, delay in zip(ways[1:], delays, strict=False)
         ),
     ]

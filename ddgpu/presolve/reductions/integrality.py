@@ -8,7 +8,8 @@ from ...model import tolerances
 from ...model.arrays import Array
 from ...model.tolerances import EXACT
 from .components import components
-from .problem import Problem, finite_size, is_whole
+from .fractions import is_whole
+from .problem import Problem, finite_size
 from .steps import Rescaled
 
 _FINEST = 1e9  # parts of a continuous column's unit; the product of two such fits in int64

@@ -1,7 +1,7 @@
 """The model while it is being reduced: a minimisation, with its entries sorted by row.
 
-Columns keep their numbers, and rows remember theirs. Rows of decimals are scaled to whole numbers,
-so that float64 arithmetic on them is exact as long as it stays below `EXACT`.
+Columns keep their numbers, and rows remember theirs. Rows of decimals and of simple fractions are
+scaled to whole numbers, so that float64 arithmetic on them is exact while it stays below `EXACT`.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ import numpy as np
 from ...model import Model, tolerances
 from ...model.arrays import Array, offsets, reduce_segments, spans
 from ...model.tolerances import EXACT
+from .fractions import common_denominators, is_whole
 from .steps import Clipped, Step
 
 FAR = 1e15
@@ -220,16 +221,33 @@ class Problem:
         fractions = self.value != np.rint(self.value)
         self.whole = whole_sides & (self.count(fractions) == 0) if fractions.any() else whole_sides
         if not self.whole.all():
-            self._scale_decimals(np.flatnonzero(~self.whole))
+            self._make_whole(np.flatnonzero(~self.whole))
         units = self.magnitude == 1
         if not units.all():
             self._divide(np.flatnonzero(self.whole & (self.count(units) == 0) & (self.lengths > 0)))
 
-    def _scale_decimals(self, rows: Array) -> None:
+    def clear_fractions(self) -> int:
+        """Multiply rows such as `x / 3 + y / 7 <= 1` by their denominators. Returns how many."""
+        if len(rows := np.flatnonzero(~self.whole)) == 0:
+            return 0
+        scale = common_denominators(self.value[self.entries(rows)[1]], offsets(self.lengths[rows]))
+        is_able = (scale > 1) & (self.size[rows] * scale < 10.0**_DIGITS)
+        if not is_able.any():
+            return 0
+        self._make_whole(rows[is_able], scale[is_able].astype(np.float64))
+        count = int(np.count_nonzero(self.whole[rows]))
+        self.rows_changed()
+        return count
+
+    def _make_whole(self, rows: Array, scale: Array | None = None) -> None:
+        """Scale the rows that this makes whole: by default by a high power of ten."""
         owner, entries = self.entries(rows)
         starts, sizes = offsets(self.lengths[rows]), self.magnitude[entries]
-        largest = np.maximum(reduce_segments(np.maximum, sizes, starts, 1), self.side_size()[rows])
-        scale = 10.0 ** np.clip(np.floor(_DIGITS - np.log10(largest)), 0, _PLACES)
+        if scale is None:
+            largest = np.maximum(
+                reduce_segments(np.maximum, sizes, starts, 1), self.side_size()[rows]
+            )
+            scale = 10.0 ** np.clip(np.floor(_DIGITS - np.log10(largest)), 0, _PLACES)
         values = self.value[entries] * scale[owner]
         lower, upper = self.row_lower[rows] * scale, self.row_upper[rows] * scale
         pure = self.continuous[rows] == 0
@@ -243,7 +261,7 @@ class Problem:
         loose = sides + (2 * give + self._rounding()[rows]) * scale
         if (found & pure & (np.floor(loose) != strict).any(axis=0)).any():
             least_scale = tolerances.decimal_scales(self.value[entries], starts)
-            step = scale / np.where(least_scale > 0, least_scale, scale)
+            step = np.where((least_scale > 0) & (scale % least_scale == 0), scale / least_scale, 1)
             agrees = (np.floor(loose / step) == np.floor(strict / step)).all(axis=0)
             found &= ~pure | (least_scale == 1) | agrees
         sides = np.where(pure, strict, np.rint(sides))[:, found]
@@ -311,11 +329,6 @@ class Extreme:
 
 def finite_size(values: Array) -> Array:
     return np.where(np.isinf(values), 0.0, np.abs(values))
-
-
-def is_whole(values: Array) -> Array:
-    """Whole or infinite, but for the rounding of a decimal and of a product."""
-    return ~(np.abs(values - np.rint(values)) > tolerances.ROUNDING / 2 * np.abs(values))
 
 
 def _floor(side: Array, give: Array) -> Array:

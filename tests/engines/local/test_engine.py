@@ -203,7 +203,7 @@ def test_a_first_solution_takes_linear_work_and_memory_in_short_steps(make, byte
 
 def test_it_makes_no_tables_that_would_pass_the_memory_limit(monkeypatch):
     model = large.knapsack(1000, 5, 0)
-    monkeypatch.setattr("ddgpu.engines.local.engine.resident_bytes", lambda: 1e12)
+    monkeypatch.setattr("ddgpu.search.run.resident_bytes", lambda: 1e12)
     engine = started(model, run=Run(model, Limits(memory=1e12 + 1000)))
     engine.advance()
     assert engine.is_finished and engine.spent == 0

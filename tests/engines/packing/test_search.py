@@ -7,7 +7,7 @@ from ddgpu.engines import packing
 from ddgpu.engines.packing.engine import PackingSearch
 from ddgpu.engines.packing.thresholds import THRESHOLDS
 from ddgpu.model import Model
-from ddgpu.search.engine import Resources
+from ddgpu.search.engine import Fit, Resources
 from ddgpu.search.run import Run
 from ddgpu.search.tactics import Tactics
 from ddgpu.structure import analyse
@@ -181,3 +181,12 @@ def test_a_tight_knapsack_among_conflicts_gets_prices_at_once(rows):
 def test_prices_that_suit_a_greedy_set_prove_a_correlated_conflict_knapsack_in_few_nodes():
     model = conflict_knapsack(300, 0.1, 600, correlated=True, seed=1)
     assert after_nodes(model, "native", 3000).is_closed
+
+
+def test_choices_behind_switches_are_no_overlapping_cliques():
+    clients, sites = 12, 5
+    choices = np.pad(np.kron(np.eye(clients), np.ones(sites)), ((0, 0), (0, sites)))
+    switches = np.hstack([np.eye(clients * sites), -np.tile(np.eye(sites), (clients, 1))])
+    c, upper = np.append(np.arange(60) + 1, [-40] * sites), [1] * clients + [0] * 60
+    model = Model.from_arrays(c, np.vstack([choices, switches]), None, upper, 0, 1, maximize=True)
+    assert [plan.fit for plan in packing.plans(analyse(model), Tactics())] == [Fit.WEAK]
