@@ -5,8 +5,9 @@
 #include "priced_blocks.cuh"
 
 enum { CLOSED, OPEN, LEAF };  // a leaf has no free column but continuous ones
-// The columns of `reports`. DECISION is the more promising child, as 2 * column + value.
-enum { STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, FOUND, BOLDNESS, TOUCHED, CELLS, REPORT };
+// The columns of `reports`. DECISION is the more promising child, as 2 * column + value, and
+// AVERAGE is that of its column.
+enum { STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, AVERAGE, FOUND, BOLDNESS, TOUCHED, CELLS, REPORT };
 enum { ALWAYS = 1 << 15 };  // the average of a column that every path takes
 
 // Conversions that vectorise, for sizes below 2^51. The second rounds to the nearest.
@@ -114,7 +115,7 @@ template <class A> DEVICE i64 descend(Team& team, const A& a, Node& s, i8* point
   for (i64 turn = 0; turn < a.iterations && boldness >= a.least_boldness; ++turn) {
     set_prices(team, a, s, turn ? s.live.next_price : s.live.best_price);
     const i64 bound = s.sides + longest_path(team, a, s);
-    s.touched += 2 * s.slots + 12 * s.live_rows + s.entries;
+    s.touched += 2 * s.slots + 12 * s.live_rows + s.entries + 2 * s.nodes;
     if (bound < a.target) return bound;
     if (bound < best) {
       best = bound, stalls = 0, boldness = smaller(boldness * a.growth, a.most_boldness);
@@ -137,7 +138,7 @@ template <class A> DEVICE i64 descend(Team& team, const A& a, Node& s, i8* point
 // Wishes for the value of each column whose other value cannot reach the target. A loose column that
 // no live row holds takes its better value. False if some column can take neither.
 template <class A> DEVICE bool wish_by_losses(Team& team, const A& a, Node& s, i64 length) {
-  const i64 room = length - a.target, loose = s.slot[a.block_start[a.blocks]];
+  const i64 room = smaller(length - a.target, IMPOSSIBLE - 1), loose = s.slot[a.group_start[a.groups]];
   bool is_stuck = room < 0;
   FOR_LANES(k, s.slots) {
     const i32 j = s.column[k], flags = a.column_flags[j];
@@ -150,8 +151,14 @@ template <class A> DEVICE bool wish_by_losses(Team& team, const A& a, Node& s, i
   return !team.any(is_stuck);
 }
 
+// What a decision is expected to cost the bound, against the usual one, if it moves its column this far.
+template <class A> DEVICE double expected_drop(const A& a, i64 decision, i32 move) {
+  const double* own = a.pseudocosts + 2 * decision;
+  return (own[0] * a.pseudocosts[4 * a.columns + (decision & 1)] + a.prior) / (own[1] + a.prior) * (move + ALWAYS / 50);
+}
+
 // The slot to branch on, or -1: a switch if the paths disagree on one, else the column on which they
-// disagree most, weighted by its live rows, the prices that it pays and its losses.
+// disagree most, weighted by its live rows, the prices that it pays, its losses and its pseudocosts.
 template <class A> DEVICE i64 branching_slot(Team& team, const A& a, Node& s) {
   double best = -1.0;
   i64 slot = -1;
@@ -162,7 +169,9 @@ template <class A> DEVICE i64 branching_slot(Team& team, const A& a, Node& s) {
     const i64 paid = a.profit[j] - s.reduced[k];
     double score = (double)((spread + 16) * (s.length[k] + 1LL)) * (double)(larger(paid, -paid) + 1);
     score *= (double)(s.loss[0][k] + s.loss[1][k]) + a.margin;
-    if (flags & SWITCH && spread > ALWAYS / 32) score = 1e100 * (double)spread;
+    const double drops = expected_drop(a, 2 * j, s.average[k]) * expected_drop(a, 2 * j + 1, ALWAYS - s.average[k]);
+    score *= drops * drops;
+    if (flags & SWITCH && spread > ALWAYS / 32) score = 1e200 * (double)spread;
     if (score > best) best = score, slot = k;
   }
   const double top = team.max(best);
@@ -174,6 +183,7 @@ template <class A> DEVICE i64 branching_slot(Team& team, const A& a, Node& s) {
 // `explains`, each free column's average and its bounds at 0 and at 1. `points` gets the path FOUND.
 TEAM_KERNEL(bound_priced,
     (i64, columns)(i64, rows)(i64, knapsacks)(i64, blocks)(i64, width)(const i32*, block_start)
+    (i64, groups)(i64, nodes)(const i32*, group_start)(const i32*, layer_start)(const i32*, arcs)
     (const i64*, profit)(const u8*, column_flags)
     (const i32*, column_start)(const i32*, column_row)(const i32*, column_value)
     (const i32*, row_start)(const i32*, row_column)(const i32*, row_value)
@@ -181,7 +191,7 @@ TEAM_KERNEL(bound_priced,
     (const double*, row_scale)(const i64*, least_price)(const i64*, most_price)
     (i64, iterations)(i64, patience)(i64, least_share)(double, again)(double, deflection)
     (double, boldness)(double, least_boldness)(double, most_boldness)(double, growth)(double, shrinkage)
-    (double, margin)(double, reach)(i64, target)(i64, explains)
+    (const double*, pseudocosts)(double, prior)(double, margin)(double, reach)(i64, target)(i64, explains)
     (const i8*, states)(const i64*, prices)(const i64*, parents)(const i64*, decisions)
     (i8*, new_states)(i64*, new_prices)(i8*, points)(i64*, reports)(i64*, marginals)) {
   Node s = carve(team, a);
@@ -191,6 +201,8 @@ TEAM_KERNEL(bound_priced,
   for (bool is_alive = propagate(team, a, s); is_alive;) {
     compact(team, a, s);
     s.touched += 4 * (a.columns + 4 * a.rows) + 16 * s.entries;
+    if (!restrict_groups(team, a, s)) break;
+    s.touched += 16 * s.nodes;
     bound = smaller(bound, descend(team, a, s, a.points + i * a.columns, found));
     if (bound < a.target) break;
     set_prices(team, a, s, s.live.best_price);
@@ -218,10 +230,10 @@ TEAM_KERNEL(bound_priced,
   i64* report = a.reports + i * REPORT;
   report[STATUS] = status, report[BOUND] = status == CLOSED ? NEVER : bound, report[FOUND] = found;
   report[BOLDNESS] = as_word(s.boldness), report[TOUCHED] = s.touched, report[CELLS] = s.cells;
-  report[DECISION] = report[FIRST_BOUND] = report[SECOND_BOUND] = NEVER;
+  report[DECISION] = report[FIRST_BOUND] = report[SECOND_BOUND] = report[AVERAGE] = NEVER;
   if (status != OPEN) return;
   const bool takes = 2 * s.average[slot] >= ALWAYS;
   const i64 at_zero = smaller(bound, length - s.loss[0][slot]), at_one = smaller(bound, length - s.loss[1][slot]);
-  report[DECISION] = 2 * s.column[slot] + takes;
+  report[DECISION] = 2 * s.column[slot] + takes, report[AVERAGE] = s.average[slot];
   report[FIRST_BOUND] = takes ? at_one : at_zero, report[SECOND_BOUND] = takes ? at_zero : at_one;
 }

@@ -1,11 +1,11 @@
-// The diagram of a node: its blocks one after another, then the loose columns. Here are its longest
+// The diagram of a node: its blocks and groups in turn, then the loose columns. Here are its longest
 // path under the reduced profits, and what it loses when one column is forced to 0 or to 1.
 //
 // A knapsack's diagram is a table with a layer for each item of positive profit. Weights are rounded
 // down until the capacity fits the width, and profits up until they fit 32 bits. Both only relax.
 #ifndef DDGPU_PRICED_BLOCKS_CUH
 #define DDGPU_PRICED_BLOCKS_CUH
-#include "priced_node.cuh"
+#include "priced_groups.cuh"
 
 #define NO_PATH (-(1 << 30))
 
@@ -105,7 +105,7 @@ template <class A> DEVICE Choice choose(const A& a, const Node& s, i64 block) {
 template <class A> DEVICE i64 longest_path(Team& team, const A& a, Node& s) {
   const i64* __restrict__ reduced = s.reduced;
   u8* __restrict__ path = s.path;
-  const i64 loose = s.slot[a.block_start[a.blocks]];
+  const i64 loose = s.slot[a.group_start[a.groups]];
   i64 own = 0, shared = 0;
   FOR_LANES(k, s.slots) path[k] = reduced[k] > 0;
   FOR_LANES(k, s.slots - loose) own += larger(reduced[loose + k], 0LL);
@@ -115,6 +115,7 @@ template <class A> DEVICE i64 longest_path(Team& team, const A& a, Node& s) {
     for (i64 member = c.first; member < c.last; ++member) path[member] = member == c.slot;
     own += c.best;
   }
+  FOR_LANES(g, a.groups) own += group_path(s, group_of(a, s, g));
   for (i64 block = 0; block < a.knapsacks; ++block)
     if (s.slot[a.block_start[block]] < s.slot[a.block_start[block + 1]]) shared += knapsack_path(team, a, s, block);
   team.sync();
@@ -170,7 +171,7 @@ template <class A> DEVICE i64 knapsack_losses(Team& team, const A& a, Node& s, i
 
 // Fills `Node::loss`, and returns the length of the longest path.
 template <class A> DEVICE i64 find_losses(Team& team, const A& a, Node& s) {
-  const i64 loose = s.slot[a.block_start[a.blocks]];
+  const i64 loose = s.slot[a.group_start[a.groups]];
   i64 own = 0, shared = 0;
   FOR_LANES(k, s.slots) s.rivals[k] = 0;
   FOR_LANES(k, s.slots - loose) {
@@ -186,6 +187,7 @@ template <class A> DEVICE i64 find_losses(Team& team, const A& a, Node& s) {
     }
     own += c.best;
   }
+  FOR_LANES(g, a.groups) own += group_losses(s, group_of(a, s, g));
   for (i64 block = 0; block < a.knapsacks; ++block)
     if (s.slot[a.block_start[block]] < s.slot[a.block_start[block + 1]]) shared += knapsack_losses(team, a, s, block);
   team.sync();
@@ -194,8 +196,8 @@ template <class A> DEVICE i64 find_losses(Team& team, const A& a, Node& s) {
     if (!(a.row_flags[s.live.row[k]] & EXCLUSIVE)) continue;
     const i32 *first = s.entry_slot + s.live.first[k], *last = s.entry_slot + s.live.last[k];
     i64 all = 0;
-    for (const i32* slot = first; slot < last; ++slot) all += s.loss[0][*slot];
-    for (const i32* slot = first; slot < last; ++slot) team.raise(s.rivals[*slot], all - s.loss[0][*slot]);
+    for (const i32* slot = first; slot < last; ++slot) all += s.loss[0][*slot] % IMPOSSIBLE;
+    for (const i32* slot = first; slot < last; ++slot) team.raise(s.rivals[*slot], all - s.loss[0][*slot] % IMPOSSIBLE);
   }
   team.sync();
   FOR_LANES(k, s.slots) s.loss[1][k] += s.rivals[k];

@@ -52,7 +52,10 @@ struct Node {
   // The live rows, their entries, and a knapsack's table.
   LiveRows live;
   i32 *entry_slot, *entry_value, *table;
-  i64 slots, live_rows, entries, fixed_profit;
+  // What is left of the groups' diagrams: each node's `original`, and each original's `copy`.
+  i32 *layer_end, *arcs, *original, *copy;
+  i64 *below, *above;
+  i64 slots, live_rows, entries, nodes, fixed_profit;
   i64 sides;           // what the fixed columns and the priced sides add to the bound
   i64 touched, cells;  // counts of work
   double boldness;     // of the latest step
@@ -75,9 +78,12 @@ template <class A> DEVICE Node carve(Team& team, const A& a) {
   s.activity = team.take<Activity>(m);
   s.price = team.take<i64>(m), s.load = team.take<i64>(m), s.cursor = team.take<i32>(m);
   s.entry_slot = team.take<i32>(a.row_start[m] + PADDING * m + 1), s.entry_value = team.take<i32>(a.row_start[m] + PADDING * m + 1);
+  s.layer_end = team.take<i32>(a.groups ? n : 0), s.arcs = team.take<i32>(2 * a.nodes);
+  s.original = team.take<i32>(a.nodes), s.copy = team.take<i32>(a.nodes);
+  s.below = team.take<i64>(a.nodes + 2) + 2, s.above = team.take<i64>(a.nodes);
   s.table = team.take<i32>(0) + a.width;  // the rest; a layer may be read from one width before it
   s.table += -(u64)s.table % 64 / 4;      // on a cache line
-  s.touched = s.cells = 0;
+  s.touched = s.cells = s.nodes = 0;
   return s;
 }
 

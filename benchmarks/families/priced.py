@@ -133,6 +133,36 @@ def bin_packing(items: int, seed: int) -> Model:
     return _model(np.append(np.zeros(bins * items), np.ones(bins)), rows)
 
 
+def roster(people: int, days: int, seed: int) -> Model:
+    """Early and late shifts at each person's own costs. Work comes in runs of three to five days
+    and rest in two or more, no early shift follows a late one, and the days worked are bounded."""
+    rng, day = np.random.default_rng(seed), np.eye(days)
+    early, late = np.kron(day, [1, 0]), np.kron(day, [0, 1])
+    works = early + late
+    own = [
+        (works, -INF, 1),
+        (late[:-1] + early[1:], -INF, 1),
+        (sum(works[k : days - 5 + k] for k in range(6)), -INF, 5),
+        (works[1:-1] - works[:-2] - works[2:], -INF, 0),
+        (works[1:-2] - works[:-3] - works[3:], -INF, 0),
+        (works[:-2] - works[1:-1] + works[2:], -INF, 1),
+        (works.sum(axis=0)[None], days // 2, days * 2 // 3),
+    ]
+    rows = [(sparse.kron(sparse.eye_array(people), A), low, high) for A, low, high in own]
+    needed = np.rint(people * rng.uniform(0.22, 0.38, 2 * days))
+    cost = rng.integers(10, 40, (people, 2 * days))
+    return _model(cost, [*rows, (_once(people, 2 * days), needed, INF)])
+
+
+def two_resources(agents: int, jobs: int, seed: int, heaviest: int = 25) -> Model:
+    """Generalised assignment in which each agent has two capacities."""
+    rng, shape = np.random.default_rng(seed), (agents, jobs)
+    weights = rng.integers(1, heaviest + 1, (2, *shape))
+    cost = 2 * heaviest + 10 - weights.sum(axis=0) + rng.integers(10, size=shape)
+    rows = [(_loads(own), -INF, 0.9 * own.sum(axis=1) // agents) for own in weights]
+    return _model(cost, [(_once(*shape), 1, 1), *rows])
+
+
 def with_side_rows(make: Callable[[int], Model], seed: int) -> Model:
     """A binary model with a budget, a quota and a few implications among its cheaper columns."""
     model, rng = make(seed), np.random.default_rng([seed, 2])
@@ -173,6 +203,10 @@ FAMILIES: dict[str, dict[str, Callable[[int], Model]]] = {
     "bins": {
         "knapsacks10x40": partial(multiple_knapsack, 10, 40),
         "packing60": partial(bin_packing, 60),
+    },
+    "groups": {
+        "roster20x21": partial(roster, 20, 21),
+        "two-resources8x40": partial(two_resources, 8, 40, heaviest=8),
     },
     "side-rows": {
         "c10x200-side-rows": partial(with_side_rows, partial(assignment, "c", 10, 200)),

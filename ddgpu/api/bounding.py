@@ -88,9 +88,10 @@ def root_bound(model: Model, options: BoundOptions, backend: str | Backend = "au
     is_exact = math.isinf(bound) or (
         objective is not None and math.isclose(bound, objective, rel_tol=1e-15)
     )
+    held = np.vstack([sources[: layout.blocks], sources[layout.is_grouped]])
     return Survey(
         float(bound), lp, objective, priced.x, is_exact, "priced", *priced.size(),
-        np.isin(rows, sources[: layout.blocks]), ~np.isin(rows, sources), ~model.integer, seconds,
+        np.isin(rows, held), ~np.isin(rows, sources), ~model.integer, seconds,
     )  # fmt: skip
 
 

@@ -7,6 +7,8 @@ for a column and one more for its complement. A block is one such row:
   of `y` does in `w x <= C y`. Rows `x <= y` give a knapsack its switch too, and are then implied;
 - a switch over columns that no knapsack holds, for which a row is made;
 - a choice of at most one literal, or of exactly one.
+
+A layout may also have *groups*, which are diagrams of several rows each.
 """
 
 from __future__ import annotations
@@ -19,6 +21,7 @@ from scipy import sparse
 
 from ..model.arrays import Array, offsets, owners, reduce_segments
 from .binaries import ENTRY_BITS, Binaries, row_sums
+from .groups import Grouping, Groups, find_groups
 
 _ROUNDS = 12  # of the greedy choice of disjoint rows; later ones add few
 _OVERLAPS_PER_ENTRY = 30  # past this, counting which rows overlap costs more than a better choice
@@ -32,9 +35,15 @@ class Layout:
     """
 
     form: Binaries
-    block_start: Array  # [block + 1]: the columns from the last entry on are loose
+    block_start: Array  # [block + 1]: the groups' columns follow, and then the loose ones
     knapsacks: int  # the first blocks; the others are choices
     is_switch: Array  # [column]
+    groups: Groups
+    is_grouped: Array  # [row]: whether every path of a group meets it
+
+    @property
+    def group_start(self) -> Array:
+        return self.block_start[-1] + self.groups.start
 
     @property
     def blocks(self) -> int:
@@ -112,6 +121,10 @@ class _Rows:
         is_tied &= self.is_able & self.is_one_sided & (self.capacity >> ENTRY_BITS == 0)
         return np.where(is_tied, common, -1)
 
+    @property
+    def is_knapsack(self) -> Array:
+        return self.is_able & ((self.heaviest > 1) | (self.added_switch >= 0))
+
     def disjoint(self, is_candidate: Array, is_taken: Array) -> Array:
         """Flags for rows that share no column. Long ones that overlap few others come first."""
         entry = np.flatnonzero(is_candidate[self.row])
@@ -142,15 +155,25 @@ class _Rows:
 
 
 def find_layouts(form: Binaries) -> list[Layout]:
-    """The likeliest layout, and one on other knapsacks if the model has two such families."""
+    """The likeliest layout, one on other knapsacks if the model has two such families, and one on
+    groups if it has those."""
     rows, nothing = _Rows(form), np.zeros(len(form.origin), bool)
-    is_knapsack = rows.is_able & ((rows.heaviest > 1) | (rows.added_switch >= 0))
+    is_knapsack = rows.is_knapsack
     first = rows.disjoint(is_knapsack, nothing)
-    if first.sum() < 2:  # one knapsack among other rows adds little to its price, and costs much
-        return [_arranged(rows, first & False)]
-    second = rows.disjoint(is_knapsack & ~first, nothing)
-    is_rival = second.sum() > 1 and 2 * rows.length[second].sum() > rows.length[first].sum()
-    return [_arranged(rows, chosen) for chosen in [first, second][: 1 + is_rival]]
+    families = [first & (first.sum() > 1)]  # a lone knapsack adds little to its price, at much cost
+    if first.sum() > 1:
+        second = rows.disjoint(is_knapsack & ~first, nothing)
+        if second.sum() > 1 and 2 * rows.length[second].sum() > rows.length[first].sum():
+            families.append(second)
+    layouts = [_arranged(rows, chosen, nothing) for chosen in families]
+    grouping = find_groups(layouts[0].form)  # which has no rows that a switch implies
+    return [*layouts, on_groups(layouts[0].form, grouping)] if grouping else layouts
+
+
+def on_groups(form: Binaries, grouping: Grouping) -> Layout:
+    rows, is_taken = _Rows(form), np.zeros(len(form.origin), bool)
+    is_taken[grouping.columns] = True
+    return _arranged(rows, rows.disjoint(rows.is_knapsack, is_taken), is_taken, grouping)
 
 
 def without_blocks(form: Binaries) -> Layout:
@@ -169,11 +192,13 @@ def _polarity(rows: _Rows) -> Array:
     return np.where(vote == 0, form.weights[form.origin] * form.step > 0, vote < 0)
 
 
-def _arranged(rows: _Rows, is_knapsack: Array) -> Layout:
+def _arranged(
+    rows: _Rows, is_knapsack: Array, is_taken: Array, grouping: Grouping | None = None
+) -> Layout:
     """The layout on these knapsacks, with switches and choices over the columns that they leave."""
     form, A = rows.form, rows.form.A
     m, n = A.shape
-    block_row, is_flipped = np.full(n, -1), _polarity(rows)
+    block_row, is_flipped = np.full(n, -1), _polarity(rows) & ~is_taken
 
     def claim(literal: Array, row: Array) -> None:
         block_row[literal >> 1], is_flipped[literal >> 1] = row, literal & 1
@@ -181,10 +206,10 @@ def _arranged(rows: _Rows, is_knapsack: Array) -> Layout:
     claim(rows.literal[is_knapsack[rows.row]], rows.row[is_knapsack[rows.row]])
     tied = np.flatnonzero(is_knapsack & (rows.added_switch >= 0))
     claim(rows.added_switch[tied], tied)
-    member, hubs, star = _stars(rows.hub, block_row >= 0)
+    member, hubs, star = _stars(rows.hub, is_taken | (block_row >= 0))
     claim(member, m + star)
     claim(hubs, m + np.arange(len(hubs)))
-    is_choice = rows.disjoint(rows.is_choice & (rows.added_switch < 0), block_row >= 0)
+    is_choice = rows.disjoint(rows.is_choice & (rows.added_switch < 0), is_taken | (block_row >= 0))
     claim(rows.literal[is_choice[rows.row]], rows.row[is_choice[rows.row]])
 
     added, sizes = np.append(rows.added_switch[tied], hubs), np.bincount(star, minlength=len(hubs))
@@ -199,8 +224,9 @@ def _arranged(rows: _Rows, is_knapsack: Array) -> Layout:
     knapsacks = np.append(np.flatnonzero(is_knapsack), m + np.arange(len(hubs)))
     blocks = np.append(knapsacks, np.flatnonzero(is_choice))
     return _layout(
-        form, is_flipped, block_row, blocks, switches >> 1, len(knapsacks), pair[is_implied]
-    )
+        form, is_flipped, block_row, blocks, switches >> 1, len(knapsacks), pair[is_implied],
+        grouping,
+    )  # fmt: skip
 
 
 def _stars(hub: Array, is_taken: Array) -> tuple[Array, Array, Array]:
@@ -233,13 +259,16 @@ def _with_entries(
 
 def _layout(
     form: Binaries, is_flipped: Array, block_row: Array, blocks: Array, switches: Array,
-    knapsacks: int, implied: Array,
+    knapsacks: int, implied: Array, grouping: Grouping | None = None,
 ) -> Layout:  # fmt: skip
     """Complement and sort the columns, put the blocks' rows first, and drop the implied rows."""
     m, n = form.A.shape
     rank, is_switch = np.full(m + 1, len(blocks)), np.zeros(n, bool)
     rank[blocks], is_switch[switches] = np.arange(len(blocks)), True
-    order = np.argsort(2 * rank[block_row] - is_switch, kind="stable")
+    groups, layers, met = grouping or (Groups.none(), blocks[:0], blocks[:0])
+    key = 2 * rank[block_row] - is_switch + (block_row < 0) * len(layers)
+    key[layers] = 2 * len(blocks) + np.arange(len(layers))
+    order = np.argsort(key, kind="stable")
     kept = np.append(blocks, np.delete(np.arange(m), np.append(blocks, implied)))
     A, place = form.A[kept], np.empty(n, np.int32)
     place[order] = np.arange(n)
@@ -260,4 +289,4 @@ def _layout(
         sources=form.sources[kept],
     )
     sizes = np.bincount(rank[block_row], minlength=len(blocks) + 1)[:-1]
-    return Layout(arranged, offsets(sizes), knapsacks, is_switch[order])
+    return Layout(arranged, offsets(sizes), knapsacks, is_switch[order], groups, np.isin(kept, met))

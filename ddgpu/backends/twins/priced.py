@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from .priced_blocks import find_losses, longest_path
+from .priced_groups import IMPOSSIBLE, Diagrams
 from .priced_node import CONTINUOUS, FREE, NEVER, ROUNDED, SWITCH, Node, propagate
 
 _CLOSED, _OPEN, _LEAF = range(3)
@@ -33,14 +34,17 @@ class _Search:
 
     def run(self) -> None:
         a, i, state = self.a, self.i, self.state
-        status, bound, branch = _CLOSED, -NEVER, [NEVER] * 3
+        status, bound, branch = _CLOSED, -NEVER, [NEVER] * 4
         is_alive = propagate(a, state)
         while is_alive:
             node = Node(a, state)
             self.touched += 4 * (a.columns + 4 * a.rows) + 16 * node.live.nnz
-            bound, length = min(bound, self._descend(node)), NEVER
+            if (groups := Diagrams(a, node, state)).is_lost:
+                break
+            self.touched += 16 * groups.nodes
+            bound, length = min(bound, self._descend(node, groups)), NEVER
             if bound >= a.target:
-                length, loss = find_losses(a, node, node.set_prices(self.price[node.rows]))
+                length, loss = find_losses(a, node, groups, node.set_prices(self.price[node.rows]))
             self.cells += node.cells
             if length < a.target or (fixed := self._fix(node, loss, length)) < 0:
                 break
@@ -56,20 +60,20 @@ class _Search:
             if status == _OPEN:
                 takes = int(2 * node.average[slot] >= _ALWAYS)
                 bounds = np.minimum(bound, length - loss[[takes, 1 - takes], slot])
-                branch = [2 * node.columns[slot] + takes, *bounds]
+                branch = [2 * node.columns[slot] + takes, *bounds, node.average[slot]]
         bound = NEVER if status == _CLOSED else bound
         boldness = np.float64(self.boldness).view(np.int64)
         a.reports[i] = status, bound, *branch, self.found, boldness, self.touched, self.cells
 
-    def _descend(self, node: Node) -> int:
+    def _descend(self, node: Node, groups: Diagrams) -> int:
         a, least, most, scale = self.a, node.least_price, node.most_price, node.scale
         price = self.price[node.rows] = np.clip(self.price[node.rows], least, most)
         best, stalls, direction, self.boldness = -NEVER, 0, np.zeros(len(price)), a.boldness
         for turn in range(a.iterations):
             if self.boldness < a.least_boldness:
                 break
-            bound, path = longest_path(a, node, node.set_prices(price))
-            self.touched += 2 * len(path) + 12 * len(price) + node.live.nnz
+            bound, path = longest_path(a, node, groups, node.set_prices(price))
+            self.touched += 2 * len(path) + 12 * len(price) + node.live.nnz + 2 * groups.nodes
             if bound < a.target:
                 return bound
             if bound < best:
@@ -105,11 +109,11 @@ class _Search:
     def _fix(self, node: Node, loss: Array, length: int) -> int:
         """How many columns their losses fix, or -1 if one can take neither value."""
         is_binary = node.flags & CONTINUOUS == 0
-        needs_one, needs_zero = (loss > length - self.a.target) & is_binary
+        needs_one, needs_zero = (loss > min(length - self.a.target, IMPOSSIBLE - 1)) & is_binary
         if (needs_one & needs_zero).any():
             return -1
         is_idle = is_binary & (node.lengths == 0) & (node.flags & ROUNDED == 0)
-        is_idle[: node.starts[-1]] = False
+        is_idle[: node.loose] = False
         value = np.where(needs_one | needs_zero, needs_one, node.reduced > 0)
         is_fixed = needs_one | needs_zero | is_idle
         self.state[node.columns[is_fixed]] = value[is_fixed]
@@ -120,7 +124,11 @@ class _Search:
         spread = np.minimum(node.average, _ALWAYS - node.average)
         score = (spread + 16) * (node.lengths + 1.0) * (np.abs(node.profit - node.reduced) + 1)
         score *= loss.sum(axis=0) + self.a.margin
+        a, moves = self.a, np.column_stack([node.average, _ALWAYS - node.average]) + _ALWAYS // 50
+        own = a.pseudocosts[:-2].reshape(-1, 2, 2)[node.columns]
+        drops = (own[..., 0] * a.pseudocosts[-2:] + a.prior) / (own[..., 1] + a.prior) * moves
+        score *= np.square(drops[:, 0] * drops[:, 1])
         score = np.where(
-            (node.flags & SWITCH > 0) & (spread > _ALWAYS // 32), 1e100 * spread, score
+            (node.flags & SWITCH > 0) & (spread > _ALWAYS // 32), 1e200 * spread, score
         )
         return int(np.where(is_open, score, -1.0).argmax()) if is_open.any() else -1

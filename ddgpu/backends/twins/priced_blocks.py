@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Array, owners, reduce_segments
+from .priced_groups import IMPOSSIBLE, Diagrams
 from .priced_node import EXCLUSIVE, NEVER, SWITCH, Node, sums
 
 _NO_PATH = -(1 << 30)
@@ -99,26 +100,26 @@ def _choices(a: Any, node: Node) -> tuple[slice, Array, Array, Array, Array]:
     return slots, group, is_chosen, best, none
 
 
-def longest_path(a: Any, node: Node, length: int) -> tuple[int, Array]:
+def longest_path(a: Any, node: Node, groups: Diagrams, length: int) -> tuple[int, Array]:
     path = (node.reduced > 0).astype(np.int64)
-    length += int(np.maximum(node.reduced[node.starts[-1] :], 0).sum())
+    length += int(np.maximum(node.reduced[node.loose :], 0).sum()) + groups.follow(path)
     if a.blocks > a.knapsacks:
         slots, _, is_chosen, best, _ = _choices(a, node)
         path[slots], length = is_chosen, length + int(best.sum())
     return length + sum(block.follow(path) for block in _knapsacks(a, node)), path
 
 
-def find_losses(a: Any, node: Node, length: int) -> tuple[int, Array]:
+def find_losses(a: Any, node: Node, groups: Diagrams, length: int) -> tuple[int, Array]:
     """The length of the longest path, and `loss[value, slot]`."""
     loss = np.maximum([node.reduced, -node.reduced], 0)
     slots, group, is_chosen, best, second = _choices(a, node)
     np.maximum.at(second, group[~is_chosen], node.reduced[slots][~is_chosen])
     loss[:, slots] = (best - second)[group] * is_chosen, best[group] - node.reduced[slots]
-    length += int(loss[0, node.starts[-1] :].sum() + best.sum())
+    length += int(loss[0, node.loose :].sum() + best.sum()) + groups.losses(loss)
     length += sum(block.losses(loss) for block in _knapsacks(a, node))
     is_exclusive = (a.row_flags[node.rows] & EXCLUSIVE > 0)[node.live.row]
     row, slot = node.live.row[is_exclusive], node.live.slot[is_exclusive]
-    rivals = np.zeros(loss.shape[1], np.int64)
-    np.maximum.at(rivals, slot, sums(row, loss[0, slot], len(node.rows))[row] - loss[0, slot])
+    rivals, left = np.zeros(loss.shape[1], np.int64), loss[0, slot] % IMPOSSIBLE
+    np.maximum.at(rivals, slot, sums(row, left, len(node.rows))[row] - left)
     loss[1] += rivals
     return length, loss

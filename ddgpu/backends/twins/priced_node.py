@@ -68,6 +68,7 @@ class Node:
         row, is_free, slot = owners(a.row_start), state == FREE, offsets(state == FREE)
         self.fixed, positive, negative = _activities(a, row, state)
         self.columns, self.starts = np.flatnonzero(is_free), slot[a.block_start]
+        self.slot, self.loose = slot, slot[a.group_start[-1]]
         self.profit, self.flags = a.profit[is_free], a.column_flags[is_free]
         self.fixed_profit, self.cells = int(a.profit[state == 1].sum()), 0
         low, high = a.row_low - self.fixed, a.row_high - self.fixed

@@ -22,7 +22,7 @@ def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
     if structure.size > THRESHOLDS.most_entries:
         return [Plan("priced", Fit.NONE, f"the rows have over {THRESHOLDS.most_entries:,} entries")]
     try:
-        fit, reason = fit_of(structure.layouts[0])
+        fit, reason = max(map(fit_of, structure.layouts), key=lambda judged: judged[0])
     except UnsupportedError as error:
         return [Plan("priced", Fit.NONE, str(error))]
     return [Plan("priced", fit, reason, partial(PricedSearch, structure))]

@@ -13,11 +13,12 @@ from ...model.arrays import Array
 from ...search.tree import Brancher, Outcome, transfer
 from .form import FREE, NEVER, Form
 from .points import Completion
+from .pseudocosts import Pseudocosts
 from .thresholds import THRESHOLDS, Descent
 
 CLOSED, OPEN, LEAF = range(3)
-STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, FOUND, BOLDNESS, TOUCHED, CELLS = range(9)
-REPORT = 9
+STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, AVERAGE = range(6)
+FOUND, BOLDNESS, TOUCHED, CELLS, REPORT = range(6, 11)
 ALWAYS = 1 << 15  # the average of a column that every path takes
 
 _TOUCH_WORK, _CELL_WORK = 0.9, 0.18
@@ -38,13 +39,15 @@ class Nodes:
     decisions: Array  # [node]: 2 * column + value, or -1
     bounds: Array
     shares: Array  # [node]: its part of the whole tree, if siblings are taken to be alike
+    former: Array  # [node]: the parent's bound on the profits
+    moves: Array  # [node]: how far the decision is from the parent's average path
 
     @classmethod
     def of(cls, backend: Backend, states: Array, prices: Array, bound: float) -> Nodes:
         """Nodes that are their own parents, from host arrays."""
         count = len(states)
         own = np.arange(count), np.full(count, -1), np.full(count, bound), np.full(count, 1 / count)
-        return cls(backend.put(states), backend.put(prices), *own)
+        return cls(backend.put(states), backend.put(prices), *own, *np.zeros((2, count)))
 
     @property
     def size(self) -> int:
@@ -52,13 +55,13 @@ class Nodes:
 
     @property
     def nbytes(self) -> int:
-        return self.states.nbytes + self.prices.nbytes + 32 * self.size
+        return self.states.nbytes + self.prices.nbytes + 48 * self.size
 
     def bound(self) -> float:
         return float(self.bounds.max(initial=-math.inf))
 
     def only(self, chosen: Any) -> Nodes:
-        own = self.parents, self.decisions, self.bounds, self.shares
+        own = self.parents, self.decisions, self.bounds, self.shares, self.former, self.moves
         return Nodes(self.states, self.prices, *(values[chosen] for values in own))
 
     def split(self, size: int) -> tuple[Nodes, Nodes]:
@@ -99,6 +102,7 @@ class PricedBrancher(Brancher):
         """The root starts from `prices`. No step aims further than `reach` below its bound."""
         self.form, self._complete = form, complete
         self._prices, self._bound, self.reach = prices, bound, reach
+        self.pseudocosts = Pseudocosts(form.shape[1])
         top, work = THRESHOLDS.top, min(THRESHOLDS.top_share * work, THRESHOLDS.launch_work)
         longer = int(min(max(work / form.iteration_work / top.iterations, 1), 20))
         self._top = top._replace(
@@ -163,6 +167,7 @@ class PricedBrancher(Brancher):
         backend.launch_teams(
             "bound_priced", count, _LANES, form.scratch_bytes,
             **self._arguments, **descent._asdict(), **made,
+            pseudocosts=backend.put(self.pseudocosts.values), prior=THRESHOLDS.prior,
             margin=THRESHOLDS.margin * reach, reach=reach, target=form.target(best),
             explains=int(explains), states=nodes.states, prices=nodes.prices,
             parents=backend.put(nodes.parents), decisions=backend.put(nodes.decisions),
@@ -201,12 +206,19 @@ class PricedBrancher(Brancher):
         made = self.evaluate(block, best, self._top if block.decisions[0] < 0 else THRESHOLDS.node)
         self.node_work += (made.work / block.size - self.node_work) / 4
         reports = made.reports
+        if block.decisions[0] >= 0:
+            drops = block.former - np.maximum(reports[:, BOUND], self.form.target(best))
+            is_closed = reports[:, STATUS] == CLOSED
+            drops[is_closed] *= THRESHOLDS.closed_drop * (best > -math.inf)
+            self.pseudocosts.learn(block.decisions, drops, block.moves)
         parents = np.flatnonzero(reports[:, STATUS] == OPEN)
         parents = parents[np.argsort(reports[parents, BOUND], kind="stable")].repeat(2)
-        is_first = np.arange(len(parents)) & 1
+        is_first, own = np.arange(len(parents)) & 1, reports[parents]
         bounds = self.form.value(reports[parents, SECOND_BOUND - is_first])
+        decisions = own[:, DECISION] ^ is_first ^ 1
         children = Nodes(
-            made.states, made.prices, parents, reports[parents, DECISION] ^ is_first ^ 1,
+            made.states, made.prices, parents, decisions,
             np.minimum(bounds, block.bounds[parents]), block.shares[parents] / 2,
+            own[:, BOUND] * 1.0, np.abs(own[:, AVERAGE] / ALWAYS - (decisions & 1)),
         )  # fmt: skip
         return self.solutions(made, best)._replace(children=children)

@@ -7,7 +7,7 @@ proves a tighter bound, and the first that holds one is searched to the optimum.
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,8 @@ from ...search.run import Run
 from ...search.tree import Outcome, Tree
 from ...search.tree_engine import TreeEngine
 from ...structure import Structure
-from ...structure.blocks import without_blocks
+from ...structure.blocks import Layout, on_groups, without_blocks
+from ...structure.groups import find_groups
 from .brancher import PricedBrancher
 from .form import Form
 from .heuristics import Heuristics
@@ -28,6 +29,7 @@ from .root import Solved, solve_root
 from .thresholds import THRESHOLDS
 
 _SET_UP_WORK, _ENTRY_WORK = 5e5, 30.0  # of a form
+_GROUPED_WORK = 100.0  # of compiling a group, for each column and unit of its greatest width
 
 
 class PricedSearch(TreeEngine):
@@ -53,30 +55,54 @@ class PricedSearch(TreeEngine):
             self._reporter.offer(outcome.x)
         return outcome.work or 0.0
 
+    def _solved(
+        self, layout: Layout, to_beat: Callable[[], float]
+    ) -> Generator[float, None, Solved | None]:
+        """A layout's root; None if it holds nothing better than `to_beat`."""
+        yield _SET_UP_WORK + _ENTRY_WORK * layout.form.A.nnz
+        root, host = None, self.backend.host()
+        for root, outcome in solve_root(
+            Form.of(layout), self._complete, host, to_beat, THRESHOLDS.root
+        ):
+            work = self._take(outcome)
+            if root:
+                self._reporter.prove(max(root.rounded_bound, to_beat()))
+            yield work
+        return root
+
     def _best_root(self) -> Generator[float, None, Solved | None]:
         """The root of the layout with the tightest bound; None if nothing better is left."""
-        structure, reporter, roots = self._structure, self._reporter, []
+        structure, roots = self._structure, []
         layouts = structure.layouts if self.tactics.blocks else [without_blocks(structure.binaries)]
         for layout in layouts:
-            yield _SET_UP_WORK + _ENTRY_WORK * layout.form.A.nnz
-            root = None
-            stages = solve_root(
-                Form.of(layout),
-                self._complete,
-                self.backend.host(),
-                reporter.to_beat,
-                THRESHOLDS.root,
-            )
-            for root, outcome in stages:
-                work = self._take(outcome)
-                if root:
-                    reporter.prove(root.rounded_bound)
-                yield work
-            if root is None:
+            if (root := (yield from self._solved(layout, self._reporter.to_beat))) is None:
                 return None
             roots.append(root)
         self.run.nodes += 1
         return min(roots, key=lambda root: root.bound)
+
+    def _regrouped(
+        self, root: Solved, to_beat: Callable[[], float], expected: float
+    ) -> Generator[float, None, Solved | None]:
+        """The root for a tree that is expected to take this much work. Groups that were too wide
+        are often narrow on the columns that a cutoff leaves free."""
+        if expected < THRESHOLDS.regrouped_tree or not self.tactics.blocks:
+            return root
+        if (state := root.state_above(to_beat())) is None:
+            return None
+        layout = root.form.within(state)[0].layout
+        columns = max(layout.form.A.shape[1], 1)
+        width = int(THRESHOLDS.regrouping_share * expected / _GROUPED_WORK / columns)
+        grouping = find_groups(layout.form, width)
+        yield _SET_UP_WORK + _ENTRY_WORK * layout.form.A.nnz
+        if grouping is None:
+            return root
+        yield THRESHOLDS.regrouping_share * expected
+        if len(grouping.rows) <= layout.is_grouped.sum():
+            return root
+        plain = yield from self._solved(layout, to_beat)
+        grouped = plain and (yield from self._solved(on_groups(layout.form, grouping), to_beat))
+        return plain and grouped and min(plain, grouped, key=lambda root: root.bound)
 
     def _search_below(self, root: Solved) -> Steps:
         reporter, form = self._reporter, root.form
@@ -89,11 +115,11 @@ class PricedSearch(TreeEngine):
             ).outcomes()  # fmt: skip
         while True:
             cutoff, work = cutoffs.lower(reporter.to_beat()), 0.0
-            if (state := root.state_above(cutoff)) is not None:
-                reach = min(root.bound - cutoff, cutoffs.span)
-                raised = _raised(reporter, cutoff)
-                expected = THRESHOLDS.tree_growth * cutoffs.work
-                tree = self.new_tree(root.brancher(state, self._complete, reach, expected), raised)
+            raised, expected = _raised(reporter, cutoff), THRESHOLDS.tree_growth * cutoffs.work
+            top = yield from self._regrouped(root, raised.to_beat, expected)
+            if top and (state := top.state_above(cutoff)) is not None:
+                reach = min(top.bound - cutoff, cutoffs.span)
+                tree = self.new_tree(top.brancher(state, self._complete, reach, expected), raised)
                 yield _SET_UP_WORK + _ENTRY_WORK * form.layout.form.A.nnz / 4
                 for work in self.search(tree, raised):
                     yield work + self._seek()

@@ -9,16 +9,34 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...model.arrays import reduce_segments
+from ...model.arrays import Array, reduce_segments
 from ...search.engine import Fit
 from ...structure.blocks import Layout
 from .thresholds import THRESHOLDS
+
+
+def _fit_of_groups(layout: Layout, is_counting: Array) -> tuple[Fit, str]:
+    """They suit where the diagrams hold most columns and rows, and the other rows count columns."""
+    is_priced, groups = ~layout.is_grouped, layout.groups
+    is_priced[: layout.blocks] = False
+    priced, others = int(is_priced.sum()), int((is_priced & ~is_counting).sum())
+    reason = f"{groups.count:,} groups of rows as diagrams, with {priced:,} rows priced"
+    if layout.group_start[-1] < THRESHOLDS.most * len(layout.is_switch) or 2 * others > priced:
+        return Fit.WEAK, reason
+    is_easy = priced <= layout.is_grouped.sum() and _are_few(others, priced - others)
+    return (Fit.STRONG if is_easy else Fit.FAIR), reason
+
+
+def _are_few(others: int, plain: int) -> bool:
+    return others <= min(plain, THRESHOLDS.side_rows + THRESHOLDS.side_share * plain)
 
 
 def fit_of(layout: Layout) -> tuple[Fit, str]:
     form, A, knapsacks = layout.form, layout.form.A, layout.knapsacks
     (m, n), length = A.shape, np.diff(A.indptr)
     is_unit = reduce_segments(np.logical_and, A.data == 1, A.indptr, False)
+    if layout.groups.count:
+        return _fit_of_groups(layout, is_unit)
     is_plain = is_unit & ((form.high == 1) | ((form.low == 1) & (form.high >= length)))
     is_plain[:knapsacks] = False
     plain, held = int(is_plain.sum()), int(layout.block_start[knapsacks])
@@ -26,7 +44,7 @@ def fit_of(layout: Layout) -> tuple[Fit, str]:
     first, last = (reduce_segments(end, block, A.indptr, 0) for end in (np.minimum, np.maximum))
     is_inner = (first == last) & (last <= knapsacks) & (length > 2)  # such as a second capacity
     others = int((~is_plain & ~is_inner)[knapsacks:].sum())
-    has_few_others = others <= min(plain, THRESHOLDS.side_rows + THRESHOLDS.side_share * plain)
+    has_few_others = _are_few(others, plain)
     is_counted = np.bincount(A.indices[np.repeat(is_plain, length)], minlength=n)
     is_mostly_counted = np.count_nonzero(is_counted + layout.is_switch) >= THRESHOLDS.most * n > 0
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -53,9 +53,12 @@ class Form:
         width = (min(width, int(capacity.max(initial=0)) + 8) + 7) & ~7
         most[: layout.knapsacks][capacity < width] = 0
         most[layout.knapsacks : layout.blocks] = least[layout.knapsacks : layout.blocks] = 0
+        most[layout.is_grouped] = least[layout.is_grouped] = 0
         is_slack = _cap_soft_rows(layout, np.ceil(np.ldexp(profit, shift)), least, most)
         largest = np.maximum(reduce_segments(np.maximum, size * ~is_slack, A.indptr, 1), 1)
-        return cls(layout, shift, width, least, most, 1 / largest)
+        squares = np.maximum(row_sums(A, (size * ~is_slack * 1.0) ** 2) / largest**2.0, 1)
+        squares /= np.median(squares) if len(squares) else 1
+        return cls(layout, shift, width, least, most, squares**-THRESHOLDS.norm_power / largest)
 
     @cached_property
     def offset(self) -> float:
@@ -75,17 +78,12 @@ class Form:
         """About what one step of the prices costs while every column is free."""
         (m, n), layout = self.shape, self.layout
         cells = int(layout.block_start[layout.knapsacks]) * (self.width + 64)
-        return 0.5 * layout.form.A.nnz + 8 * m + n + cells / 100 + 100
+        return 0.5 * layout.form.A.nnz + 8 * m + n + cells / 100 + 2 * len(layout.groups.arcs) + 100
 
     def target(self, best: float) -> int:
         """The least sum of profits that a solution better than `best` has."""
-        if math.isinf(best):
-            return NEVER if best < 0 else -NEVER
         scale = self.layout.form.scale
-        needed = Fraction(math.floor(best) + 1 if scale.whole else best + scale.tie)
-        needed = (needed - Fraction(self.offset)) * Fraction(2) ** self.shift
-        target = math.ceil(needed) if scale.whole else math.floor(needed) + 1
-        return max(NEVER, min(-NEVER, target))
+        return _target(best, scale.whole, scale.tie, self.offset, self.shift)
 
     def value(self, profits: Array) -> Array:
         """The most that a solution with this sum of profits is worth."""
@@ -126,7 +124,9 @@ class Form:
         starts = slot[layout.block_start[np.append(is_kept[: layout.blocks], True)]]
         knapsacks = int(is_kept[: layout.knapsacks].sum())
         by_row = (values[rows] for values in (self.least_price, self.most_price, self.row_scale))
-        layout = Layout(smaller, starts, knapsacks, layout.is_switch[is_free])
+        own = state[layout.group_start[0] : layout.group_start[-1]]
+        groups = layout.groups.within(own == FREE, own == 1), layout.is_grouped[rows]
+        layout = Layout(smaller, starts, knapsacks, layout.is_switch[is_free], *groups)
         return Form(layout, self.shift, self.width, *by_row), rows
 
     def arguments(self) -> dict[str, Any]:
@@ -138,11 +138,15 @@ class Form:
         is_ones = reduce_segments(np.logical_and, A.data == 1, A.indptr, True)
         is_exclusive = is_ones & (form.high == 1)
         is_exclusive[row[form.continuous[A.indices]]] = False
-        entry = np.flatnonzero(is_exclusive[row] & (A.indices < layout.block_start[-1]))
-        pairs = np.sort(owners(layout.block_start)[A.indices[entry]] * m + row[entry])
+        entry = np.flatnonzero(is_exclusive[row] & (A.indices < layout.group_start[-1]))
+        starts = np.append(layout.block_start, layout.group_start[1:])
+        pairs = np.sort(owners(starts)[A.indices[entry]] * m + row[entry])
         is_exclusive[pairs[1:][pairs[1:] == pairs[:-1]] % max(m, 1)] = False
         narrow = {
             "block_start": layout.block_start,
+            "group_start": layout.group_start,
+            "layer_start": layout.groups.layer_start,
+            "arcs": layout.groups.arcs.ravel(),
             "column_start": by_column.indptr,
             "column_row": by_column.indices,
             "column_value": by_column.data,
@@ -156,6 +160,8 @@ class Form:
             "rows": m,
             "knapsacks": layout.knapsacks,
             "blocks": layout.blocks,
+            "groups": layout.groups.count,
+            "nodes": len(layout.groups.arcs),
             "width": self.width,
             "profit": self.profit,
             "column_flags": flags.astype(np.uint8),
@@ -172,7 +178,23 @@ class Form:
         """What `carve` takes, with room for the longest knapsack's table."""
         (m, n), layout = self.shape, self.layout
         longest = int(np.diff(layout.block_start)[: layout.knapsacks].max(initial=0))
-        return 63 * n + 204 * m + 8 * layout.form.A.nnz + 4 * (longest + 4) * self.width + 512
+        diagrams = 4 * (longest + 4) * self.width + 32 * len(layout.groups.arcs)
+        return (
+            (63 + 4 * bool(layout.groups.count)) * n
+            + 204 * m
+            + 8 * layout.form.A.nnz
+            + diagrams
+            + 576
+        )
+
+
+@lru_cache(16)
+def _target(best: float, is_whole: bool, tie: float, offset: float, shift: int) -> int:
+    if math.isinf(best):
+        return NEVER if best < 0 else -NEVER
+    needed = Fraction(math.floor(best) + 1 if is_whole else best + tie)
+    needed = (needed - Fraction(offset)) * Fraction(2) ** shift
+    return max(NEVER, min(-NEVER, math.ceil(needed) if is_whole else math.floor(needed) + 1))
 
 
 def _cap_soft_rows(layout: Layout, profit: Array, least: Array, most: Array) -> Array:
@@ -189,7 +211,7 @@ def _cap_soft_rows(layout: Layout, profit: Array, least: Array, most: Array) -> 
     row = owners(A.indptr)
     for sign, side, limit in ((1, form.high, most), (-1, -form.low, least)):
         data = sign * A.data
-        mends = is_able[A.indices] & (data < 0) & (row >= layout.blocks)
+        mends = is_able[A.indices] & (data < 0) & (row >= layout.blocks) & ~layout.is_grouped[row]
         is_soft = row_sums(A, np.where(mends, data, np.maximum(data, 0))) <= side
         mends &= is_soft[row]
         price = np.zeros(len(side))

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy import sparse
 
 from ...bounds.linear import solve_lp
 from ...model import Model, SolverError
-from ...model.arrays import Array, owners
+from ...model.arrays import Array
 from ...model.tolerances import violated_rows
 from ...search.engine import MILLISECOND
 from ...structure.binaries import Binaries
@@ -30,7 +31,7 @@ class Completion:
             self._rows = np.flatnonzero(np.diff(A.indptr))
             self._A = A[self._rows]
             self.needs_lp = self._A.nnz > len(self._rows)
-            self.work += 1e5 + self.needs_lp * (_LP_WORK + _LP_ENTRY_WORK * A.nnz)
+            self.work = self._check_work = self.work + 1e5 + 20 * A.nnz
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The value of the best solution with the integer columns of `x`, and that solution."""
@@ -49,21 +50,43 @@ class Completion:
         if not model._violation(x):
             return float(self._weights @ x), x
         broken = violated_rows(model.A, model.row_lower, model.row_upper, x, model.integer)
-        if self.needs_lp and np.isin(broken, rows).all():
+        if self.needs_lp and np.isin(broken, self._lp_rows).all():
             raise SolverError(f"the LP of a leaf gave a point that breaks {model._violation(x)}")
         return -math.inf, x
 
     def _by_lp(self, low: Array, high: Array, lower: Array, upper: Array) -> Array:
-        lp = solve_lp(self._weights[self._columns], self._A, low, high, lower, upper)
-        if lp.x is None and lp.value != -math.inf:
-            raise SolverError("the LP of a leaf was not solved")
-        return lp.x
+        """Closed switches fix most columns, so the LP is only on the others."""
+        A, weights = self._A, self._weights[self._columns]
+        is_single = np.diff(A.indptr) == 1
+        lower, upper = _box(A[is_single], low[is_single], high[is_single], lower, upper)
+        is_free = lower < upper
+        x = np.where(is_free, 0.0, upper)
+        taken, A = A @ x, A[:, is_free]
+        rows = np.flatnonzero(~is_single & (np.diff(A.indptr) > 0))
+        self.work = self._check_work + _LP_WORK + _LP_ENTRY_WORK * A.nnz
+        self._lp_rows = self._rows[rows]
+        if is_free.any():
+            sides = (low - taken)[rows], (high - taken)[rows]
+            lp = solve_lp(weights[is_free], A[rows], *sides, lower[is_free], upper[is_free])
+            if lp.x is None and lp.value != -math.inf:
+                raise SolverError("the LP of a leaf was not solved")
+            if lp.x is None:
+                return None
+            x[is_free] = lp.x
+        return x
 
     def _one_by_one(self, low: Array, high: Array, lower: Array, upper: Array) -> Array:
-        A, lower, upper = self._A, lower.copy(), upper.copy()
-        ends = np.array([low, high])[:, owners(A.indptr)] / A.data
-        np.maximum.at(lower, A.indices, ends.min(axis=0))
-        np.minimum.at(upper, A.indices, ends.max(axis=0))
+        lower, upper = _box(self._A, low, high, lower, upper)
         weights = self._weights[self._columns]
         idle = np.minimum(np.maximum(0.0, lower), upper)
         return np.where(weights > 0, upper, np.where(weights < 0, lower, idle))
+
+
+def _box(
+    A: sparse.csr_array, low: Array, high: Array, lower: Array, upper: Array
+) -> tuple[Array, Array]:
+    """The bounds, tightened by rows of one entry."""
+    lower, upper, ends = lower.copy(), upper.copy(), np.array([low, high]) / A.data
+    np.maximum.at(lower, A.indices, ends.min(axis=0))
+    np.minimum.at(upper, A.indices, ends.max(axis=0))
+    return lower, upper

@@ -11,10 +11,10 @@ from ...search.engine import MILLISECOND
 class Descent(NamedTuple):
     """How a node's prices move. A step aims `boldness` times the gap below the best bound."""
 
-    iterations: int = 30  # more give a better bound, and so fewer but dearer nodes
-    patience: int = 5  # steps without a better bound before the boldness shrinks
+    iterations: int = 24  # more give a better bound, and so fewer but dearer nodes
+    patience: int = 3  # steps without a better bound before the boldness shrinks
     deflection: float = 0.7  # the share of the old direction; more damps zigzags, and turns later
-    boldness: float = 0.9
+    boldness: float = 1.5
     least_boldness: float = 0.0  # below this the prices count as settled
     most_boldness: float = 4.0
     growth: float = 1.0  # of the boldness, with each better bound
@@ -25,9 +25,9 @@ class Descent(NamedTuple):
 
 _NODE = Descent()
 _TOP = Descent(100, 6, boldness=1.0, least_boldness=0.01, growth=1.05, least_share=200)
-_ROOT = Descent(200, 8, 0.8, 1.0, 3e-3, 1e3, growth=1.1, shrinkage=0.6, least_share=80)
+_ROOT = Descent(200, 6, 0.8, 1.0, 0.02, 1e3, growth=1.1, shrinkage=0.6, least_share=80)
 _LONE_ROOT = _ROOT._replace(iterations=400, patience=30, deflection=0.9, least_boldness=1e-5)
-_DIVE = Descent(growth=1.1, again=0.0)
+_DIVE = Descent(30, 5, boldness=0.9, growth=1.1, again=0.0)
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,11 @@ class Thresholds:
     margin: float = 0.1  # of the root's gap: how far past the cutoff a node's steps aim
     width: int = 1024  # of a knapsack's table; wider is exact for larger capacities, and slower
     table_cells: int = 1 << 20  # long knapsacks get narrower tables, to stay in the cache
+    norm_power: float = 0.25  # long rows' steps shrink by this power of their square norm
 
     # The trees.
+    prior: float = 0.3  # of a unit move: how much the usual drop counts in a column's pseudocost
+    closed_drop: float = 1.2  # a closed child is taken to have lost this many times what it had to
     step_work: float = 1.5 * MILLISECOND  # more saves Python's time, and finds solutions later
     least_gpu_nodes: int = 48  # a GPU takes as long for one node as a core for this many
     first_step: float = 0.2  # of a usual loss: how far below the bound the first cutoff lies
@@ -52,10 +55,12 @@ class Thresholds:
     tree_growth: float = 4.0  # of each cutoff's tree over the last; less repeats more work
     small_tree: float = 2 * MILLISECOND  # the growth of smaller trees says nothing
     most_growth: float = 100.0  # a forecast past this mostly shows that the incumbent is poor
+    regrouped_tree: float = 60 * MILLISECOND  # for a larger tree, groups are sought anew
+    regrouping_share: float = 0.15  # of its work; more pays for wider diagrams
     least_progress: float = 0.01  # of a tree, before its size is estimated from it
 
     # The heuristics.
-    heuristic_delay: float = 10 * MILLISECOND  # a solve that is shorter needs no incumbent
+    heuristic_delay: float = 40 * MILLISECOND  # a solve that is shorter needs no incumbent
     heuristic_share: float = 0.1  # of the work; more finds solutions sooner, and proofs later
     first_share: float = 0.35  # the same until there is an incumbent
     stale_share: float = 0.03  # and once they have found nothing in two thirds of their work

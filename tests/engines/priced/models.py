@@ -7,7 +7,7 @@ import numpy as np
 from ddgpu import Model
 
 INF = np.inf
-KINDS = ("assignment", "location", "open", "covering", "partitioning", "choices")
+KINDS = ("assignment", "location", "open", "covering", "partitioning", "choices", "groups")
 
 
 def _grid(rng, kind, heaviest):
@@ -39,11 +39,29 @@ def _sets(rng, kind, heaviest, n=12):
     return n, [(rng.random(n) < 0.35, 1, high) for _ in range(count)]
 
 
+def _groups(rng, kind, heaviest):
+    """Columns `[group, place]`. A few rows of any signs hold each group, and others link them."""
+    count, size = (2, 6) if rng.integers(3) == 0 else (3, 4)
+    unit, rows = np.eye(count * size).reshape(count, size, -1), []
+    point = rng.integers(2, size=count * size)
+    for own in unit:
+        for _ in range(rng.integers(3, 5)):
+            weights = rng.integers(heaviest // 2, heaviest, size) * rng.choice([1, 1, -1], size)
+            load, least = weights @ own @ point, weights.clip(max=0).sum()
+            low = rng.choice([-INF, -INF, load - 2 * heaviest])
+            rows.append((weights @ own, low, max(load, least + 2 * heaviest)))
+    for row in unit.sum(axis=0):
+        rows.append((row, rng.choice([-INF, min(row @ point, 1)]), max(row @ point, 1)))
+    return count * size, rows
+
+
 def small_model(seed, kind=None, mixed=False):
     """If `mixed`, a few columns are continuous, and a row may be soft."""
     rng = np.random.default_rng(seed)
     kind, heaviest = kind or KINDS[seed % len(KINDS)], rng.choice([9, 9, 60, 10**6, 10**11])
-    n, rows = (_grid if kind in KINDS[:3] else _sets)(rng, kind, heaviest)
+    n, rows = (_grid if kind in KINDS[:3] else _groups if kind == "groups" else _sets)(
+        rng, kind, heaviest
+    )
     for _ in range(rng.integers(3)):
         row = rng.integers(-4, 9, n) * (rng.random(n) < 0.5) / rng.choice([1, 10])
         rows.append((row, rng.choice([-INF, -0.05]), np.round(0.6 * row.clip(0).sum(), 1) + 0.05))

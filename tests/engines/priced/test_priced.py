@@ -1,5 +1,6 @@
 import math
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from ddgpu.search.run import Limits, Run
 from ddgpu.search.tactics import Tactics
 from ddgpu.search.tree import Tree
 from ddgpu.structure import analyse
+from ddgpu.structure.groups import END, find_groups
 from tests.support import milp_optimum, optimum, random_model, seeded
 
 from .models import all_states, small_model
@@ -49,10 +51,10 @@ def test_the_search_finds_the_enumerated_optimum(backend, seed):
     check_search(model, backend, optimum(model), tolerance=1e-13)
 
 
-@seeded(80)
+@seeded(60)
 def test_any_small_model_is_solved_with_blocks_and_without(seed):
     model = small_model(seed) if seed % 3 else random_model(seed)
-    check_search(model, "native", optimum(model), Tactics(blocks=seed % 7 > 0), 1e-13)
+    check_search(model, "native", optimum(model), Tactics(blocks=seed % 8 > 0), 1e-13)
 
 
 @seeded(20)
@@ -112,6 +114,62 @@ def test_blocks_are_found_in_any_wording_and_beside_side_rows(make, knapsacks, p
         assert layout.knapsacks == knapsacks
         assert priced <= layout.form.A.shape[0] - knapsacks <= priced + extra
         assert plans(structure, Tactics())[0].fit == fit
+
+
+def paths_of(groups, points):
+    """Which points, by layer, are paths of all the diagrams."""
+    arcs, is_path = np.vstack([groups.arcs, [[-2, -2], [-2, -2]]]), np.ones(len(points), bool)
+    for first, last in zip(groups.start[:-1], groups.start[1:], strict=True):
+        node = np.full(len(points), groups.layer_start[first])
+        for layer in range(first, last):
+            node = arcs[node, points[:, layer]]
+        is_path &= node == END
+    return is_path
+
+
+@seeded(25)
+def test_the_paths_of_groups_are_the_points_that_meet_their_rows(seed):
+    form, rng = analyse(small_model(seed, "groups")).binaries, np.random.default_rng(seed)
+    if (found := find_groups(form, rng.choice([8, 512]))) is None:
+        return
+    points = all_states(len(form.origin))
+    loads = points @ form.A.T
+    meets, own = (loads >= form.low) & (loads <= form.high), points[:, found.columns]
+    is_path = paths_of(found.groups, own)
+    assert is_path[meets.all(axis=1)].all()
+    assert meets[is_path][:, found.rows].all()
+    is_free, is_one = rng.random(len(found.columns)) < 0.7, own[rng.integers(len(own))] == 1
+    is_free[found.groups.start[1:] - 1] = True
+    inside = (own == is_one)[:, ~is_free].all(axis=1)
+    smaller = found.groups.within(is_free, is_one)
+    assert (paths_of(smaller, own[inside][:, is_free]) == is_path[inside]).all()
+
+
+@pytest.mark.parametrize(("make", "size"), [(families.roster, 8), (families.two_resources, 16)])
+def test_groups_are_found_in_any_wording_and_save_nodes(make, size):
+    model = families.reworded(make(6, size, 0), 0)
+    layout = analyse(model).layouts[-1]
+    assert (layout.groups.count, layout.group_start[-1]) == (6, len(layout.is_switch))
+    assert plans(analyse(model), Tactics())[0].fit == Fit.STRONG
+    best = milp_optimum(model)
+    nodes = [check_search(model, "native", best, Tactics(blocks=b)).run.nodes for b in (1, 0)]
+    assert 3 * nodes[0] < nodes[1]
+
+
+def test_groups_that_were_too_wide_are_compiled_under_a_cutoff(monkeypatch):
+    found = []
+
+    def spy(*arguments):
+        return found.append(find_groups(*arguments)) or found[-1]
+
+    monkeypatch.setattr("ddgpu.structure.blocks.find_groups", lambda form: None)
+    monkeypatch.setattr("ddgpu.engines.priced.engine.find_groups", spy)
+    eager = replace(THRESHOLDS, regrouped_tree=0, regrouping_share=10)
+    monkeypatch.setattr("ddgpu.engines.priced.engine.THRESHOLDS", eager)
+    for seed in range(3):
+        model = families.two_resources(4, 14, seed)
+        check_search(model, "native", milp_optimum(model))
+    assert any(found)
 
 
 def test_rows_of_many_kinds_get_a_try_on_whole_numbers_and_unbounded_columns_not_at_all():

@@ -21,13 +21,13 @@ def random_nodes(form, rng, count, backend):
 
 def brancher_of(model, backend):
     structure = analyse(model)
-    form, complete = Form.of(structure.layouts[0]), Completion(model, structure.binaries)
+    form, complete = Form.of(structure.layouts[-1]), Completion(model, structure.binaries)
     reach = np.abs(structure.binaries.weights).mean()
     prices = np.zeros(form.shape[0], np.int64)
     return PricedBrancher(form, complete, prices, math.inf, reach).load(backend)
 
 
-def launch_kernels(backend, seeds=range(12)):
+def launch_kernels(backend, seeds=range(14)):
     for seed in seeds:
         brancher = brancher_of(small_model(seed, mixed=seed % 5 == 4), backend)
         nodes = random_nodes(brancher.form, np.random.default_rng(seed), 3, backend)
