@@ -6,9 +6,12 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.families.large import triangulation
+from ddgpu.formulations.cliques import clique_model
 from ddgpu.model import GraphModel, Model
-from ddgpu.presolve.reductions import conflicts
+from ddgpu.presolve.reductions import conflicts, struction
 from ddgpu.presolve.simplification import simplify
+from tests.support import milp_optimum
 
 from .support import after
 
@@ -96,13 +99,29 @@ def check_graph(model, should_stop=lambda: False):
 def test_graph_reductions_keep_the_optimum(monkeypatch, in_rounds):
     if in_rounds:
         monkeypatch.setattr(conflicts, "_FEW", 0)
+        monkeypatch.setattr(struction, "_MOST_EDGES", np.inf)
     applied = Counter()
     for seed in range(100):
         graph = sparse_graph(seed)
         applied.update(list(check_graph(graph).log))
         check_graph(as_rows(graph, seed))
         check_graph(graph, after(seed % 7))
-    assert sum(count >= 5 for name, count in applied.items() if "vertices" in name) >= 5
+    assert sum(count >= 5 for name, count in applied.items() if "vertices" in name) >= 6
+
+
+def test_structions_solve_a_weighted_mesh():
+    model = triangulation(300, 200, 0)
+    simplified = simplify(model)
+    assert not simplified.parts and model.is_feasible(x := simplified.restore([]))
+    assert model.value(x) == simplified.constant == milp_optimum(clique_model(model))
+
+
+def test_a_graph_that_structions_shrink_little_is_left_without_them():
+    rng = np.random.default_rng(0)
+    model = GraphModel(
+        "independent-set", 300, *rng.integers(300, size=(2, 900)), rng.integers(1, 99, 300)
+    )
+    assert not any("sets of their neighbours" in name for name in simplify(model).log)
 
 
 def test_rounds_alone_solve_a_chain_of_cliques(monkeypatch):

@@ -16,6 +16,7 @@ from .graph import Graph, reduce_in_rounds, sorted_edges
 from .neighbourhoods import Reducer
 from .problem import Problem, Stopped
 from .steps import Rescaled, Step
+from .struction import StructionReducer
 
 _SPARSE_DEGREE = 12  # on average; the reductions find next to nothing in denser graphs,
 _FRINGE = (3, 0.05)  # unless this degree or less is that of such a share of the vertices
@@ -53,6 +54,8 @@ class Conflicts:
             if 0 < graph.n + len(graph.tails) <= _SET_ENTRIES:
                 poll()
                 Reducer(graph, log).run(poll)
+                if graph.n:
+                    StructionReducer(graph, log).run(poll)
 
     def models(self, members: list[Array], maximize: bool) -> tuple[list[GraphModel], float]:
         """A model for each union of components, and the cost that they leave out."""

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,34 +22,53 @@ _VISITS = 30  # per vertex, on average, after which the rest is left to the sear
 _POLL = 500  # vertices between two polls
 
 
+class Move(Protocol):
+    """Like a `Step`, on the flags of a set."""
+
+    def restore(self, chosen: list[bool]) -> None: ...
+
+    def project(self, chosen: list[bool]) -> None: ...
+
+
+class _Fold(NamedTuple):
+    """Without `kept`, the inner vertices are chosen if no outer one is. With it, `kept` stands for
+    all the outer ones, and the inner ones are chosen if it is not."""
+
+    inner: tuple[int, ...]
+    outer: tuple[int, ...]
+    kept: int | None
+
+    def restore(self, chosen: list[bool]) -> None:
+        if self.kept is not None:
+            for u in self.outer:
+                chosen[u] = chosen[self.kept]
+        free = not any(chosen[u] for u in self.outer)
+        for v in self.inner:
+            chosen[v] = free
+
+    def project(self, chosen: list[bool]) -> None:
+        if self.kept is not None:
+            chosen[self.kept] = all(chosen[u] for u in self.outer)
+
+
 @dataclass(frozen=True)
 class _Undo(Step):
-    """Moves `(inner, outer, kept)`, undone last to first, on the vertices `columns`.
-
-    Without `kept`, the inner vertices are chosen if no outer one is. With it, `kept` stands for all
-    the outer ones, and the inner ones are chosen if it is not. Other removed vertices are 0.
-    """
+    """Moves on the vertices `columns`, undone last to first. Other removed vertices are 0."""
 
     columns: Array
     left: Array
-    moves: list[tuple[tuple[int, ...], tuple[int, ...], int | None]]
+    moves: list[Move]
 
     def restore(self, x: Array) -> None:
         chosen = ((x[self.columns] > 0) & self.left).tolist()
-        for inner, outer, kept in reversed(self.moves):
-            if kept is not None:
-                for u in outer:
-                    chosen[u] = chosen[kept]
-            free = not any(chosen[u] for u in outer)
-            for v in inner:
-                chosen[v] = free
+        for move in reversed(self.moves):
+            move.restore(chosen)
         x[self.columns] = chosen
 
     def project(self, x: Array) -> None:
         chosen = (x[self.columns] > 0).tolist()
-        for _, outer, kept in self.moves:
-            if kept is not None:
-                chosen[kept] = all(chosen[u] for u in outer)
+        for move in self.moves:
+            move.project(chosen)
         x[self.columns] = chosen
 
 
@@ -60,24 +80,24 @@ class Reducer:
         heads, starts = graph.heads.tolist(), offsets(degrees).tolist()
         self._near = {v: set(heads[starts[v] : starts[v + 1]]) for v in range(graph.n)}
         self._waiting = dict.fromkeys(np.argsort(-degrees, kind="stable").tolist())
-        self._moves: list[tuple[tuple[int, ...], tuple[int, ...], int | None]] = []
+        self._later: dict[int, None] = {}  # the dear rule waits until the cheap ones are done
+        self._gain = 0.0
+        self._moves: list[Move] = []
 
     def run(self, poll: Callable[[], None]) -> None:
         """Reduce the graph in place, as far as it gets before `poll` raises."""
-        doubted: dict[int, None] = {}  # the dear rule waits until the cheap ones are done
         try:
             for visit in range(_VISITS * self._graph.n):
                 if visit % _POLL == 0:
                     poll()
                 if self._waiting:
                     v = self._waiting.popitem()[0]
-                    doubted[v] = None
+                    self._later[v] = None
                     self._examine(v)
-                elif not doubted:
+                elif not self._later:
                     break
-                elif (v := doubted.popitem()[0]) in self._near and self._is_unconfined(v):
-                    self._log["vertices that a neighbour can replace"] += 1
-                    self._remove(v)
+                elif (v := self._later.popitem()[0]) in self._near:
+                    self._examine_closely(v)
         finally:
             self._write_back()
 
@@ -111,10 +131,15 @@ class Reducer:
             self._fold(v, sum(around) - min(around))
         return None
 
+    def _examine_closely(self, v: int) -> None:
+        if self._is_unconfined(v):
+            self._log["vertices that a neighbour can replace"] += 1
+            self._remove(v)
+
     def _transfer(self, v: int) -> None:
         """Count `v` as chosen, and charge its neighbours, a clique, for displacing it."""
-        self._moves.append(((v,), tuple(self._near[v]), None))
-        self._graph.gain += self._weight[v]
+        self._moves.append(_Fold((v,), tuple(self._near[v]), None))
+        self._gain += self._weight[v]
         for u in self._near[v]:
             self._weight[u] -= self._weight[v]
         self._remove(v)
@@ -134,8 +159,8 @@ class Reducer:
         self._log["vertices folded with their neighbours"] += len(inner)
         outer = sorted(near[v], key=lambda u: -len(near[u]))
         kept, is_independent = outer[0], all(near[v].isdisjoint(near[u]) for u in outer)
-        self._moves.append((tuple(inner), tuple(outer), kept))
-        self._graph.gain += worth
+        self._moves.append(_Fold(tuple(inner), tuple(outer), kept))
+        self._gain += worth
         weight[kept] = sum(weight[u] for u in outer) - worth if is_independent else 0
         for u in inner:
             self._remove(u)
@@ -183,7 +208,7 @@ class Reducer:
         left = np.zeros(graph.n, bool)
         left[list(near)] = True
         graph.steps.append(_Undo(graph.columns, left, self._moves))
-        graph.weight = np.array(self._weight)
+        graph.weight, graph.gain = np.array(self._weight), graph.gain + self._gain
         tails = np.repeat(np.array(list(near), np.int32), [len(s) for s in near.values()] or 0)
         heads = np.fromiter(chain.from_iterable(near.values()), np.int32)
         graph.tails, graph.heads = sorted_edges(tails, heads)
