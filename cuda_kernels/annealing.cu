@@ -13,7 +13,7 @@
 // the last time. work[walker] gets the number of vertices that moved, and of their edges.
 TEAM_KERNEL(anneal_sets,
             (i64, vertices)(const i32*, first_edge)(const i32*, head)(const double*, profit)(const float*, noise)
-            (i64, sweeps)(const double*, heat)(i64, first)(i64, last)(i64, dice)(double*, gain)(bool*, inside)
+            (i64, sweeps)(const double*, heat)(i64, first)(i64, last)(i64, seed)(double*, gain)(bool*, inside)
             (double*, value)(i64*, work)) {
   double* gain = a.gain + i * a.vertices;
   bool *inside = a.inside + 2 * i * a.vertices, *kept = inside + a.vertices;
@@ -37,7 +37,7 @@ TEAM_KERNEL(anneal_sets,
 
   for (i64 sweep = 0; sweep < a.sweeps; ++sweep) {
     const double heat = a.heat[sweep];
-    const u32 shift = mix(mix(a.dice + sweep) + i) >> 40;
+    const u32 shift = mix(mix(a.seed + sweep) + i) >> 40;
     for (i32 from = a.first, last = a.last; from < last;) {
       i32 v = from + team.lane();
       while (v < last && gain[v] + heat * a.noise[(v + shift) % NOISES] <= 0) v += team.size();

@@ -144,8 +144,8 @@ TEAM_KERNEL(walk_rows,
   };
 
   while (work < a.budget) {
-    const u64 dice = mix(mix(a.seed + ++step) + i);
-    const auto any_of = [&](u64 count, u64 turn) { return (i32)((mix(dice + turn) >> 32) * count >> 32); };
+    const u64 random = mix(mix(a.seed + ++step) + i);
+    const auto any_of = [&](u64 count, u64 turn) { return (i32)((mix(random + turn) >> 32) * count >> 32); };
     if (!broken.count && value > best + a.tie) {
       best = value;
       FOR_LANES(k, moved.count) picked[a.choices + moved.items[k]] = picked[moved.items[k]], moved.place[moved.items[k]] = -1;

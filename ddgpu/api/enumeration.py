@@ -12,7 +12,7 @@ from ..diagrams.diagram import Diagram
 from ..diagrams.domains import Domains
 from ..diagrams.listing import of_points
 from ..diagrams.queries import path_of
-from ..enumeration import Margin, Means, as_integers, good_solutions
+from ..enumeration import Context, Margin, as_integers, good_solutions
 from ..model import InputError, Model, SolverError, Status
 from ..model.arrays import real_number
 from ..model.deadline import Deadline
@@ -48,7 +48,7 @@ def near_optimal(
         time_limit=deadline.seconds_left,
     )  # fmt: skip
     resources = Resources(backend, thread_count(threads), seed=seed)
-    means = Means(resources, method, deadline, memory_limit)
+    context = Context(resources, method, deadline, memory_limit)
     if result.status == Status.UNBOUNDED:
         raise InputError("the model is unbounded, so it has no optimum to be near")
     if result.status == Status.INFEASIBLE:
@@ -56,8 +56,8 @@ def near_optimal(
         graph = of_points(resources.backend, Domains(zeros, zeros), [])
         return Diagram(graph, "exact", model, model.maximize)
     if result.status != Status.OPTIMAL:
-        means.give_up(result.status)
-    graph = good_solutions(Margin.of(model, result.x, within), means)
+        context.give_up(result.status)
+    graph = good_solutions(Margin.of(model, result.x, within), context)
     if path_of(graph, result.x) is None:
         raise SolverError("the diagram failed its check: it lacks the optimal solution")
     return Diagram(graph, "exact", model, model.maximize, is_local=within < math.inf)

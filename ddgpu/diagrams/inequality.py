@@ -62,19 +62,19 @@ def inequality_diagram(
     domains = _domains(a, lower, upper)
     order = _permutation(order, len(domains))
     row = weights.inequality("a", a, real_number("rhs", rhs), domains)
-    goal = None
+    objective = None
     if cutoff is not None:
         sign = 1 if maximize else -1
-        goal = weights.at_least("c", c, real_number("cutoff", cutoff), sign, domains)
+        objective = weights.at_least("c", c, real_number("cutoff", cutoff), sign, domains)
     limit = None if memory_limit is None else real_number("memory_limit", memory_limit, 0)
     allowance = Allowance(limit, "use build_diagram with a width")
-    graph = depth_first(choose_backend(backend), domains, order, row, goal, allowance)
+    graph = depth_first(choose_backend(backend), domains, order, row, objective, allowance)
     kind = "exact"
-    if goal is not None:
-        graph = reduced(refinement.filtered(graph, goal))
-        kind = "exact" if refinement.holds(graph, goal) else "relaxed"
+    if objective is not None:
+        graph = reduced(refinement.filtered(graph, objective))
+        kind = "exact" if refinement.holds(graph, objective) else "relaxed"
     graph = with_long_arcs(graph) if long_arcs else graph
-    return Diagram(graph, kind, None, bool(maximize), goal is not None)
+    return Diagram(graph, kind, None, bool(maximize), objective is not None)
 
 
 class _Class(NamedTuple):
@@ -117,12 +117,12 @@ class _Layer:
 
 
 def depth_first(
-    backend: Backend, domains: Domains, order: Array, row: Inequality, goal: Inequality | None,
+    backend: Backend, domains: Domains, order: Array, row: Inequality, objective: Inequality | None,
     allowance: Allowance,
 ) -> Graph:  # fmt: skip
-    """The diagram of `row`. With a `goal` it may lack points that break the goal."""
+    """The diagram of `row`. It may lack points that break the row `objective`."""
     n, inf = len(order), math.inf
-    gains = np.zeros(domains.items, np.int64) if goal is None else -goal.weights
+    gains = np.zeros(domains.items, np.int64) if objective is None else -objective.weights
     items = list(
         zip(row.weights.tolist(), gains.tolist(), domains.item_value.tolist(), strict=True)
     )
@@ -162,7 +162,7 @@ def depth_first(
             layer.append(k)
         return _Class(low, high, node, bound, hope)
 
-    need = -inf if goal is None else -goal.limit
+    need = -inf if objective is None else -objective.limit
     root, explored, again, gave_up = known(0, row.limit, need), 0, 0, False
     path: list[tuple[int, float, list[_Class]]] = [] if root else [(row.limit, need, [])]
     while path:

@@ -7,8 +7,8 @@ are as long as the layers stay narrow; it starts afresh with a larger budget at 
 None lists from a simplified model, since a reduction may drop solutions that are merely no better.
 """
 
+from .context import Context
 from .margin import Margin, as_integers
-from .means import Means
 from .turns import good_solutions
 
-__all__ = ["Margin", "Means", "as_integers", "good_solutions"]
+__all__ = ["Context", "Margin", "as_integers", "good_solutions"]

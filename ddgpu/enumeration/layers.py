@@ -16,6 +16,7 @@ from ..diagrams.graph import Graph, assemble
 from ..diagrams.linking import as_graph
 from ..diagrams.reduction import reduced
 from ..diagrams.weights import Inequality, at_least
+from ..engines.layers.duals import Dual
 from ..engines.layers.forms import RowForm, substituted
 from ..engines.layers.pricing import Pool
 from ..engines.layers.rows import RowTables
@@ -25,8 +26,8 @@ from ..formulations.program import Program, tightened_bounds
 from ..formulations.stages import Staged
 from ..model import MemoryLimitError, tolerances
 from ..model.arrays import Array, reduce_segments
+from .context import Context
 from .margin import Margin
-from .means import Means
 from .thresholds import THRESHOLDS
 
 
@@ -48,19 +49,13 @@ def narrowed(margin: Margin, low: Array, high: Array, seconds: float) -> Box | N
     if (low > high).any():
         return None
     program = margin.program.within(low.astype(np.int64), high.astype(np.int64))
-    prices, A = _prices(program, seconds), program.A.astype(np.float64)
-    costs, reach = program.weights - prices @ A, np.maximum(np.abs(low), np.abs(high))
-    size = prices @ np.abs(program.rhs) + (np.abs(program.weights) + prices @ abs(A)) @ reach
-    room = prices @ program.rhs + np.maximum(costs * low, costs * high).sum() - margin.floor
-    room += tolerances.ROUNDING * (sum(A.shape) + 4) * (size + abs(margin.floor))
-    if room < 0:
+    dual = Dual(program, prices := _prices(program, seconds))
+    size = np.abs(program.weights) @ np.maximum(-low, high) + abs(margin.floor)
+    cutoff = margin.floor - tolerances.ROUNDING * (len(low) + 4) * size
+    if dual.bound < cutoff:
         return None
-    steps = np.floor(np.divide(room, np.abs(costs), out=high - low, where=costs != 0))
-    low, high = tightened_bounds(
-        margin.inner,
-        np.where(costs > 0, np.maximum(low, high - steps), low),
-        np.where(costs < 0, np.minimum(high, low + steps), high),
-    )
+    low, high = (ends.astype(float) for ends in dual.domains_above(cutoff))
+    low, high = tightened_bounds(margin.inner, low, high)
     if (low > high).any():
         return None
     low, high = low.astype(np.int64), high.astype(np.int64)
@@ -68,7 +63,7 @@ def narrowed(margin: Margin, low: Array, high: Array, seconds: float) -> Box | N
         return None
     # `within` keeps the origins of the rows that stay, so they can say which those are.
     rest = replace(program, origin=np.arange(len(prices))).within(low, high)
-    return Box(rest, prices[rest.origin], costs)
+    return Box(rest, prices[rest.origin], dual.reduced)
 
 
 def _prices(program: Program, seconds: float) -> Array:
@@ -86,7 +81,7 @@ class _Overrun(Exception):
     pass
 
 
-def layered(margin: Margin, box: Box, means: Means, budget: float) -> Graph | None:
+def layered(margin: Margin, box: Box, context: Context, budget: float) -> Graph | None:
     """The good solutions in the box, or None if that takes more work or memory.
 
     A few long rows widen every layer. So the first try leaves them out, and applies them to the
@@ -98,17 +93,17 @@ def layered(margin: Margin, box: Box, means: Means, budget: float) -> Graph | No
     if 0 < is_long.sum() <= THRESHOLDS.late_rows:
         tries.insert(0, np.flatnonzero(is_long))
     for late in tries:
-        with means.resources.backend.active(), suppress(_Overrun, MemoryLimitError):
-            return _built(margin, box, late, means, budget / len(tries))
+        with context.resources.backend.active(), suppress(_Overrun, MemoryLimitError):
+            return _built(margin, box, late, context, budget / len(tries))
     return None
 
 
-def _built(margin: Margin, box: Box, late: Array, means: Means, budget: float) -> Graph:
+def _built(margin: Margin, box: Box, late: Array, context: Context, budget: float) -> Graph:
     """The fixed variables come first in its order."""
-    backend, program, prices = means.resources.backend, box.program, box.prices
+    backend, program, prices = context.resources.backend, box.program, box.prices
     if len(late):
         program = program.with_rows(np.delete(np.arange(len(prices)), late))
-        prices = _prices(program, means.deadline.seconds_left)
+        prices = _prices(program, context.deadline.seconds_left)
     (columns, free), x = program.free(), program.domains.low
     # With few, dense rows no order is narrow by itself, and the clearest decisions go first.
     is_dense = 2 * free.A.nnz > math.prod(free.A.shape)
@@ -117,11 +112,11 @@ def _built(margin: Margin, box: Box, late: Array, means: Means, budget: float) -
     steps = substituted(program, x, columns, np.ones_like(columns), free.domains.sizes[order] - 1)
     pool = Pool(np.outer(THRESHOLDS.price_factors, prices))
     batch = Staged(RowTables(RowForm(steps, hard, hard * 0.0), pool)(backend))
-    meter, left = _Meter(batch, means.memory_limit), budget
+    meter, left = _Meter(batch, context.memory_limit), budget
 
     def count(nodes: int) -> None:
         nonlocal left
-        means.watch()
+        context.watch()
         meter(nodes)
         left -= nodes * THRESHOLDS.node_work * (1 + batch.words / 4)
         if left < 0:
@@ -134,11 +129,11 @@ def _built(margin: Margin, box: Box, late: Array, means: Means, budget: float) -
     needs = [at_least("the objective", margin.weights, margin.floor, 1, domains)]
     for a, rhs in zip(box.program.A[late].toarray(), box.program.rhs[late], strict=True):
         needs.append(Inequality(domains.linear(a), int(rhs)))
-    memory = means.memory_limit
+    memory = context.memory_limit
     if budget < math.inf:  # a node of a product takes about as many bytes as work
         memory = min(budget, memory or budget)
     for need in needs:
-        means.watch()
+        context.watch()
         graph = reduced(refinement.split(refinement.filtered(graph, need), need, None, memory))
     return graph
 

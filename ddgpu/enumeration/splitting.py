@@ -17,9 +17,9 @@ from ..diagrams import listing, queries
 from ..model.arrays import Array
 from ..portfolio import Road
 from ..search.run import Limits, Run
+from .context import Context
 from .layers import layered, narrowed
 from .margin import Margin, with_row
-from .means import Means
 from .thresholds import THRESHOLDS
 
 Batches = Generator[tuple[Array, float], None, None]
@@ -38,18 +38,18 @@ class _Part(NamedTuple):
         return part
 
 
-def by_splitting(margin: Margin, means: Means) -> Batches:
+def by_splitting(margin: Margin, context: Context) -> Batches:
     domains, n = margin.domains, len(margin.domains)
     parts = [_Part(domains.low, domains.high, margin.best, 0.0)]
     while parts:
         low, high, known, budget = parts.pop()
-        box = narrowed(margin, low, high, means.deadline.seconds_left)
+        box = narrowed(margin, low, high, context.deadline.seconds_left)
         budget = max(budget, THRESHOLDS.least_budget)
         yield np.zeros((0, n)), budget
         if box is None:
             continue
-        if graph := layered(margin, box, means, budget):
-            means.expect(queries.count_paths(graph))
+        if graph := layered(margin, box, context, budget):
+            context.expect(queries.count_paths(graph))
             size = max(1, THRESHOLDS.batch_entries // max(n, 1))
             yield from ((batch, 0.0) for batch in listing.in_batches(graph, size))
             continue
@@ -62,7 +62,7 @@ def by_splitting(margin: Margin, means: Means) -> Batches:
             parts.append(part.between(j, low[j], known[j] - 1, None))
             parts.append(part.between(j, known[j], high[j], known))
             continue
-        other, work = yield from _another(margin, part, means)
+        other, work = yield from _another(margin, part, context)
         part = part._replace(budget=work)
         if other is None:
             if known is not None:
@@ -77,7 +77,7 @@ def by_splitting(margin: Margin, means: Means) -> Batches:
 
 
 def _another(
-    margin: Margin, part: _Part, means: Means
+    margin: Margin, part: _Part, context: Context
 ) -> Generator[tuple[Array, float], None, tuple[Array | None, float]]:
     """A solution in the part that is not the known one, if there is any, and the work it took."""
     low, high, known, _ = part
@@ -86,11 +86,11 @@ def _another(
     else:
         away = np.where(known == low, 1.0, -1.0) * (low < high)
         model = with_row(margin.inner, away, away @ known + 1, lower=low, upper=high)
-    run = Run(model, Limits(means.deadline.seconds_left), cutoff=margin.cutoff)
-    with closing(Road(run, means.resources, means.method)) as road:
+    run = Run(model, Limits(context.deadline.seconds_left), cutoff=margin.cutoff)
+    with closing(Road(run, context.resources, context.method)) as road:
         while run.x is None and not run.is_closed:
             if run.stopped:
-                means.give_up(run.stopped)
+                context.give_up(run.stopped)
             before = road.spent
             road.advance(THRESHOLDS.least_budget)
             yield np.zeros((0, len(low))), road.spent - before

@@ -53,10 +53,10 @@ class Draft:
 
     def add(self, rows: Array, columns: Array, values: Array) -> None:
         """Row -1 is the objective. Repeated entries add up."""
-        if (goal := rows < 0).any():
-            self._costs[0].extend(columns[goal])
-            self._costs[1].extend(values[goal])
-            rows, columns, values = rows[~goal], columns[~goal], values[~goal]
+        if (is_cost := rows < 0).any():
+            self._costs[0].extend(columns[is_cost])
+            self._costs[1].extend(values[is_cost])
+            rows, columns, values = rows[~is_cost], columns[~is_cost], values[~is_cost]
         for kept, part in zip(self._entries, (rows, columns, values), strict=True):
             kept.extend(part)
 

@@ -286,6 +286,6 @@ def _check_names(source: Source, rows: list[_Row], names: list[str]) -> None:
         key = Decimal(plain) if WHOLE.fullmatch(plain) else plain if len(name) > 1 else name
         twin = spellings.setdefault(key, name)
         if (twin != name or _NO_NAME.fullmatch(plain)) and literal.isdisjoint((name, twin)):
-            doubt = f"may be vertex {quoted(twin)}" if twin != name else "looks like no vertex"
+            fault = f"may be vertex {quoted(twin)}" if twin != name else "looks like no vertex"
             line = next(line for line, cells in rows if name in cells)
-            raise source.error(line, f"{quoted(name)} {doubt}: correct it, or quote it to keep it")
+            raise source.error(line, f"{quoted(name)} {fault}: correct it, or quote it to keep it")

@@ -102,12 +102,12 @@ class _Reader:
         self.used.extend(np.zeros(len(self.columns) - len(self.used), bool))
         self.used.array[columns] = True
 
-    def _read_objective(self, goal: Phrase) -> None:
-        if len(goal) > 1 and goal.kind[1] == COLON and goal.sign[0] == 0:
-            goal = goal[2:]
-        last, values, constant = goal.terms(np.zeros(len(goal), np.int8))
-        at = goal.at[last[~constant]]
-        self._add_terms(goal.tokens, np.full(len(at), -1, np.int32), at, values[~constant])
+    def _read_objective(self, objective: Phrase) -> None:
+        if len(objective) > 1 and objective.kind[1] == COLON and objective.sign[0] == 0:
+            objective = objective[2:]
+        last, values, constant = objective.terms(np.zeros(len(objective), np.int8))
+        at = objective.at[last[~constant]]
+        self._add_terms(objective.tokens, np.full(len(at), -1, np.int32), at, values[~constant])
         self.draft.constant = decimal_sum(*values[constant])
         self.in_objective = len(self.columns)
 

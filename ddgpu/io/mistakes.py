@@ -2,7 +2,7 @@
 
 LP and MPS files make a variable of every new name, so `2 (a + b)` is a sum of `(a` and `b)`, and
 `a,b <= 1` bounds a variable `a,b`. A name that is both used (in the objective or a row) and
-declared (by a bound or a type) is never doubted. Any other is judged by the names around it.
+declared (by a bound or a type) is never suspected. Any other is judged by the names around it.
 """
 
 from __future__ import annotations
@@ -64,8 +64,8 @@ def check_lp(variables: Variables) -> None:
 
 def _faults(variables: Variables) -> Iterator[tuple[int, str]]:
     names, used = variables.names, variables.used.tolist()
-    doubted = np.flatnonzero(~variables.used | (variables.declared == 0)).tolist()
-    marked = [j for j in doubted if not used[j] or _MARKED.search(names[j])]
+    suspects = np.flatnonzero(~variables.used | (variables.declared == 0)).tolist()
+    marked = [j for j in suspects if not used[j] or _MARKED.search(names[j])]
     marked = [j for j in marked if not _INDEXED.fullmatch(names[j]) or _FUNCTION.match(names[j])]
     known = set(names) if marked else set()
     opened = None

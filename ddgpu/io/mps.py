@@ -216,8 +216,8 @@ class _Reader:
         at = np.concatenate([first + named, (first + named + 2)[count > 3]])
         rows = t.look_up(at, row_number, _NO_ROW)
         values, given = t.sides(at + 1), self._given(section)
-        goal = self.place[rows] < 0
-        values[goal] = t.numbers(at[goal] + 1)
+        is_cost = self.place[rows] < 0
+        values[is_cost] = t.numbers(at[is_cost] + 1)
         what, earlier = f"values in {section.decode().upper()}", given[rows]
         t.reject(at[~np.isnan(earlier) & (earlier != values)], f"{{}} has two different {what}")
         t.assign(given, rows, values, at, what)

@@ -45,15 +45,15 @@ def read_opb(source: Source) -> Model:
     name, end = p.kind == NAME, p.kind == SEMICOLON
     if (products := name & shifted(name, -1) & (p.sign == 0)).any():
         raise t.refusal(p.at[products][0], _PRODUCTS)
-    has_goal = bool(len(p) > 1 and p.kind[1] == COLON)
-    if has_goal and t.word(0).lower() not in (b"min", b"max"):
+    has_objective = bool(len(p) > 1 and p.kind[1] == COLON)
+    if has_objective and t.word(0).lower() not in (b"min", b"max"):
         raise t.error(0, "expected min: or max:, found {}")
-    row = np.cumsum(shifted(end, -1)) - has_goal
-    ends = np.flatnonzero(end)[has_goal:]
+    row = np.cumsum(shifted(end, -1)) - has_objective
+    ends = np.flatnonzero(end)[has_objective:]
     closed = shifted(p.kind == NUMBER, -1) & shifted(p.kind == COMPARISON, -2)
     p.reject(ends[~closed[ends]], "a row must end with a comparison and one number before {}")
     frame = end.copy()
-    frame[ends - 1] = frame[ends - 2] = frame[: 2 * has_goal] = True
+    frame[ends - 1] = frame[ends - 2] = frame[: 2 * has_objective] = True
     body, owner = p[~frame], row[~frame]
     body.reject(body.kind == COMPARISON, "expected ; after {} and its number")
     last, values, constant = body.terms(owner)
@@ -84,7 +84,7 @@ def read_opb(source: Source) -> Model:
         raise source.error(source.last_line, cause)
     draft, n = Draft(source), len(names)
     scale, offset = _scaling(source)
-    draft.maximize = (has_goal and t.word(0).lower() == b"max") != (scale < 0)
+    draft.maximize = (has_objective and t.word(0).lower() == b"max") != (scale < 0)
     if (scale, offset) != (1, 0):
         values[rows < 0] = _scaled(source, values[rows < 0], scale, Fraction(0))
     draft.constant = _scaled(source, moved[:1], scale, offset)[0]

@@ -152,14 +152,14 @@ def _number(padded: bytes, starts: Array, lengths: Array, keys: Array) -> tuple[
     """Each token's word number, and one token of each word. Equal hashes are only a hint."""
     twin = _equal_keys(keys)
     if (lengths > 8).any():
-        doubtful = (lengths != lengths[twin]) | (lengths > _HASHED)
-        long = np.flatnonzero((lengths > 8) & ~doubtful & (twin != np.arange(len(twin))))
+        is_unsure = (lengths != lengths[twin]) | (lengths > _HASHED)
+        long = np.flatnonzero((lengths > 8) & ~is_unsure & (twin != np.arange(len(twin))))
         for k in range(0, _HASHED, 8):
             long = long[lengths[long] > k]
             pair = eight_bytes(padded, starts[[long, twin[long]]] + k, lengths[long] - k)
-            doubtful[long[pair[0] != pair[1]]] = True
+            is_unsure[long[pair[0] != pair[1]]] = True
         seen: dict[bytes, int] = {}
-        for at in np.flatnonzero(doubtful).tolist():
+        for at in np.flatnonzero(is_unsure).tolist():
             twin[at] = seen.setdefault(padded[starts[at] : starts[at] + lengths[at]], at)
     used = np.zeros(len(twin), bool)
     used[twin] = True

@@ -166,10 +166,10 @@ def lp_lines(model: Model) -> Iterator[str]:
     yield WRITTEN_BY_US
     yield from (f"\\ {text}" for text in layout.notes)
     yield "Maximize" if model.maximize else "Minimize"
-    goal = _terms(model.c, names)
+    objective = _terms(model.c, names)
     if model.constant:
-        goal += _terms(np.array([model.constant]), [""])
-    yield f" {layout.objective}: {_sum(goal)}".rstrip()
+        objective += _terms(np.array([model.constant]), [""])
+    yield f" {layout.objective}: {_sum(objective)}".rstrip()
     yield "Subject To"
     terms, starts = _terms(A.data, map(names.__getitem__, A.indices.tolist())), A.indptr.tolist()
     nothing = [f"0 {name}" for name in names[:1]]

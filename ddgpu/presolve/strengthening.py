@@ -17,6 +17,7 @@ from ..backends import Backend, choose_backend
 from ..formulations.program import one_sided
 from ..model import Model, tolerances
 from ..model.arrays import Array, real_number, reduce_segments
+from ..model.matrices import row_sums
 from ..model.model import checked_model
 from . import box
 from .report import PresolveReport, compared
@@ -28,7 +29,7 @@ _VALUES = 256  # of a column in a window
 _ROW_COLUMNS = 400  # longer rows get no window
 _NEIGHBOURS = 8  # columns of a window beyond its row's
 _SHARED_COLUMNS = 20  # up to this many, one window holds them all
-_PATIENCE = 25  # rows of one sort in a row that yield nothing, at effort 1
+_MOST_IDLE = 25  # rows of one sort that may yield nothing one after another, at effort 1
 
 
 def strengthen(model: Model) -> Model:
@@ -60,7 +61,7 @@ class _Sweep:
     """One visit to each row. The bounds tighten as it goes; the windows read the old rows."""
 
     def __init__(self, model: Model, backend: Backend, effort: float) -> None:
-        self.model, self.backend, self.patience = model, backend, _PATIENCE * max(effort, 1)
+        self.model, self.backend, self.most_idle = model, backend, _MOST_IDLE * max(effort, 1)
         self.budget, self.rewrite = Budget(_WORK * effort), box.Rewrite(model)
         self.lower, self.upper = model.lower.copy(), model.upper.copy()
         self.sign, self.side = box.binding_sides(model)
@@ -75,7 +76,7 @@ class _Sweep:
         for rows in self._sorts():
             idle = 0
             for i in rows.tolist():
-                if self.budget.left <= 0 or idle >= self.patience:
+                if self.budget.left <= 0 or idle >= self.most_idle:
                     break
                 idle = 0 if self._visit(i) else idle + 1
         self._close_window()
@@ -93,7 +94,7 @@ class _Sweep:
         """
         model, A = self.model, self.model.A
         sizes, fits = np.abs(A.data), self.fits[A.indices]
-        length = box.row_sums(A, fits.astype(np.float64))
+        length = row_sums(A, fits.astype(np.float64))
         uneven = reduce_segments(np.maximum, sizes * fits, A.indptr, 0.0) > reduce_segments(
             np.minimum, np.where(fits, sizes, np.inf), A.indptr, np.inf
         )

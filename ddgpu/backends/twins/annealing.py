@@ -29,7 +29,7 @@ def _anneal(i: int, a: SimpleNamespace) -> None:
         work[:] += 1, len(near)
 
     for sweep in range(a.sweeps):
-        shift = mixed(mixed(a.dice + sweep) + i) >> 40
+        shift = mixed(mixed(a.seed + sweep) + i) >> 40
         noise = a.noise[(np.arange(a.first, a.last) + shift) % len(a.noise)].astype(np.float64)
         for v, push in enumerate((a.heat[sweep] * noise).tolist(), a.first):
             if gain[v] + push <= 0:

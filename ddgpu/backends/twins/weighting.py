@@ -74,14 +74,14 @@ class _List:
 
 class _Walker:
     def __init__(self, i: int, a: SimpleNamespace) -> None:
-        self.i, self.a, self.step, self.work, self.dice = i, a, int(a.counts[i, 3]), 0, 0
+        self.i, self.a, self.step, self.work, self.random = i, a, int(a.counts[i, 3]), 0, 0
         (self.picked, self.kept), self.is_picked = a.picked[i], a.is_picked[i]
         self.activity, self.weight, self.score = a.activity[i], a.weight[i], a.score[i]
         lists = np.split(a.lists[i], [2 * a.rows, 2 * (a.rows + a.choices)])
         self.broken, self.gaining, self.moved = map(_List, lists, a.counts[i])
 
     def any_of(self, count: int, turn: int) -> int:
-        return (mixed(self.dice + turn) >> 32) * int(count) >> 32
+        return (mixed(self.random + turn) >> 32) * int(count) >> 32
 
     def excess(self, r: int, activity: Array) -> Array:
         return np.maximum(np.maximum(activity - self.a.upper[r], self.a.lower[r] - activity), 0.0)
@@ -157,7 +157,7 @@ class _Walker:
         (value, best, rate), margin = a.value[self.i], 0.0
         while self.work < a.budget:
             self.step += 1
-            self.dice = mixed(mixed(a.seed + self.step) + self.i)
+            self.random = mixed(mixed(a.seed + self.step) + self.i)
             if not broken.count and value > best + a.tie:
                 best, changed, moved.count = value, moved.items[: moved.count], 0
                 self.kept[changed], moved.place[changed] = self.picked[changed], -1

@@ -15,9 +15,9 @@ from scipy import sparse
 
 from ...model.arrays import Array, offsets, reduce_segments
 from ...model.matrices import with_entries, with_int32_indices
-from .context import Making, passes
 from .pieces import Rows
 from .thresholds import THRESHOLDS
+from .work import Making, passes
 
 _MATCHING_ROUNDS = 4  # each takes most of the disjoint rows that are left
 

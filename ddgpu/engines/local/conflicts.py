@@ -12,10 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from ...model.arrays import Array
-from .context import Context, Making, passes
+from .context import Context
 from .pieces import Rows
 from .sets import Annealing, Graph
 from .thresholds import THRESHOLDS
+from .work import Making, passes
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,8 @@
-"""What every method of the local engine works with: backends, chance and the price of work."""
+"""What every method of the local engine works with: backends and chance."""
 
 from __future__ import annotations
 
-from collections.abc import Generator
-from typing import Any, TypeAlias, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -12,34 +11,8 @@ from ...model.arrays import Array
 from ...search.engine import Steps
 from .thresholds import COSTS, THRESHOLDS
 
-T = TypeVar("T")
-Making: TypeAlias = Generator[float, None, T]
-"""Steps that end with a result."""
 
-
-def counted(steps: Making[T]) -> Making[tuple[T, float]]:
-    """The same steps, whose result comes with their work."""
-    total = 0.0
-    while True:
-        try:
-            work = next(steps)
-        except StopIteration as end:
-            return end.value, total
-        total += work
-        yield work
-
-
-def passes(count: float, elements: float) -> float:
-    """The work of `count` NumPy calls on this many elements each."""
-    return count * (COSTS.call + COSTS.element * elements)
-
-
-def scatter(size: float) -> float:
-    """How much dearer it is to read in no order among `size` bytes than within the cache."""
-    return 1 + (COSTS.miss - 1) * size / (size + 8 * COSTS.cached_bytes)
-
-
-def rising(keys: Array) -> Array:
+def rough_order(keys: Array) -> Array:
     """The order of keys that are not negative, to 1 part in 256, by a sort in linear time."""
     with np.errstate(over="ignore"):
         leading = (keys.astype(np.float32).view(np.uint32) >> 15).astype(np.uint16)
@@ -53,7 +26,7 @@ class Context:
         self.pace = min(1.0, backend.speed())  # a slow backend does less between pauses
         self.launch_work = THRESHOLDS.launch * self.pace
 
-    def dice(self) -> int:
+    def new_seed(self) -> int:
         return int(self.rng.integers(1 << 62))
 
     def between(self, ends: tuple[float, float], count: int | None = None) -> Array:

@@ -13,10 +13,11 @@ from ...model import GraphModel
 from ...model.arrays import Array
 from ...search.engine import Steps
 from ...search.run import Run
-from .context import Context, Making, passes, rising
+from .context import Context, rough_order
 from .incumbent import Incumbent
 from .sets import Annealing, Graph, whole_units
 from .thresholds import COSTS, THRESHOLDS
+from .work import Making, passes
 
 
 def search_graph(context: Context, model: GraphModel, run: Run) -> Steps:
@@ -76,7 +77,7 @@ def _search_cliques(graph: Graph, incumbent: Incumbent) -> Steps:
     anneal, in the complement, the surroundings of the vertices whose bounds are still open."""
     context, edges, n = graph.context, graph.edges, len(graph.profit)
     degree, (units, unit) = np.diff(edges.indptr), whole_units(graph.profit)
-    order, room = rising(degree)[::-1], int(degree.max(initial=0)) + 2
+    order, room = rough_order(degree)[::-1], int(degree.max(initial=0)) + 2
     order = order[units[order] > 0]
     most, best, clique = np.zeros(n, np.int64), np.zeros(2, np.int64), np.zeros(room, np.int32)
     given = {"room": room, "profit": units, "colour": np.full(n, -1, np.int32), "most": most}
@@ -99,7 +100,7 @@ def _search_cliques(graph: Graph, incumbent: Incumbent) -> Steps:
     place[order] = np.arange(len(order))
     for sweeps in (THRESHOLDS.stages << min(k, 10) for k in itertools.count()):
         waiting = np.flatnonzero(bounds > incumbent.value + incumbent.tie)
-        waiting = waiting[rising(bounds[waiting])[::-1]]
+        waiting = waiting[rough_order(bounds[waiting])[::-1]]
         if not len(waiting):
             return
         while len(waiting := waiting[bounds[waiting] > incumbent.value]):

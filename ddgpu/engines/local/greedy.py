@@ -6,8 +6,9 @@ import numpy as np
 
 from ...model.arrays import Array
 from .choices import Choices
-from .context import Context, Making, passes, rising
+from .context import Context, rough_order
 from .prices import priced
+from .work import Making, passes
 
 _TINY = 1e-30
 _MENDINGS = 3  # passes; a later one finds the moves that an earlier one made room for
@@ -23,14 +24,14 @@ def first_point(context: Context, choices: Choices) -> Making[Array]:
     yield passes(20, choices.size / 4)
     start = picked[choices.choice]
     gain = choices.gain - choices.gain[start]
-    order = rising((ease[start] - ease + _TINY) / np.maximum(gain, _TINY))
+    order = rough_order((ease[start] - ease + _TINY) / np.maximum(gain, _TINY))
     yield passes(16, len(gain))
     return (yield from improved(context, choices, picked, order))
 
 
 def priced_point(context: Context, choices: Choices, picked: Array, loss: Array) -> Making[Array]:
     """From `picked`, take options by rising loss."""
-    order = rising(loss)
+    order = rough_order(loss)
     yield passes(8, len(loss))
     return (yield from improved(context, choices, picked, order))
 
@@ -42,10 +43,10 @@ def improved(context: Context, choices: Choices, picked: Array, order: Array) ->
     state = {"weight": 1 / choices.mean_size, "picked": picked, "activity": activity}
     for _ in range(_MENDINGS):
         before = picked.copy()
-        if is_sound := not choices.excess(activity).any():
+        if is_feasible := not choices.excess(activity).any():
             order = order[(choices.gain > choices.gain[picked][choices.choice])[order]]
         yield passes(12, choices.size / 6)
         yield from context.go_through("pick_greedily", order, **choices.tables, **state)
-        if is_sound or (picked == before).all():
+        if is_feasible or (picked == before).all():
             break
     return picked

@@ -14,7 +14,7 @@ from ...model.arrays import Array
 from ...search.engine import Steps
 from ...search.reporter import Reporter
 from ...search.run import Run
-from .context import passes
+from .work import passes
 
 
 class Incumbent:

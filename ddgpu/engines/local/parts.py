@@ -17,8 +17,9 @@ from scipy import sparse
 
 from ...model.arrays import Array, offsets, owners
 from .choices import Choices
-from .context import Context, Making, passes, rising
+from .context import Context, rough_order
 from .thresholds import COSTS, THRESHOLDS
+from .work import Making, passes
 
 _RIGID = 1e-9  # the ease of a row that no later layer moves, as a share of one entry's
 
@@ -76,7 +77,7 @@ def _cut(
     key = (loss[moves] + 0.1 * loss[moves].mean() + 1e-30) * rng.exponential(
         size=(copies, len(moves))
     )
-    copy, move = np.divmod(rising(key.ravel()), len(moves))
+    copy, move = np.divmod(rough_order(key.ravel()), len(moves))
     move = moves[move]
     choice = choices.choice[move]
     change = choices.columns[move] - choices.columns[picked[choice]]

@@ -17,8 +17,8 @@ from ...formulations.program import Scale, needed_bounds, tightened_bounds
 from ...model import Model, tolerances
 from ...model.arrays import Array, reduce_segments, spans
 from ...model.matrices import row_sums, scaled_columns, with_entries
-from .context import Making, passes
 from .thresholds import THRESHOLDS
+from .work import Making, passes
 
 _TIGHTENINGS = 3
 

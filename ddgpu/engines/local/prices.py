@@ -12,14 +12,15 @@ import numpy as np
 
 from ...model.arrays import Array
 from .choices import Choices
-from .context import Context, passes
+from .context import Context
 from .thresholds import COSTS, THRESHOLDS
+from .work import passes
 
 _EPSILON = 2.0**-52
 _SUM_DEPTH = 128  # more than the roundings on any term's way through NumPy's pairwise sum
 _GROWTH = 1.3  # of the step, after a better point
 _LEAST_CUT, _EARLY = 0.02, 6  # a worse point cuts the step by this share; by half at first
-_HALVINGS = 12  # of a first step that fails, before its direction is doubted
+_HALVINGS = 12  # of a first step that fails, before its direction is changed
 _BLEND = 0.02, 0.3  # the least and the most share of a new subgradient in the direction
 
 

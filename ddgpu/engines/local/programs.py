@@ -13,7 +13,7 @@ from ...search.engine import Steps
 from ...search.run import Run
 from .choices import Choices, Core, into_choices
 from .conflicts import Conflicts, find_conflicts
-from .context import Context, Making, counted, passes
+from .context import Context
 from .graphs import cool, search_sets, sweep_counts
 from .greedy import first_point, priced_point
 from .incumbent import Incumbent
@@ -23,6 +23,7 @@ from .prices import Prices
 from .rounds import Method, take_turns
 from .thresholds import THRESHOLDS
 from .walks import Walk
+from .work import Making, counted, passes
 
 
 def search_program(context: Context, model: Model, run: Run) -> Steps:
@@ -147,10 +148,10 @@ class Search:
         if not len(core.free):
             return True
         walk = Walk(self._context, core)
-        is_lost = incumbent.point is None
-        self._tries += is_lost  # without a solution, every other walk looks for nothing else
-        rate = float(not (is_lost and self._tries % 2))
-        resumes = size == THRESHOLDS.cores[0] and not is_lost
+        has_none = incumbent.point is None
+        self._tries += has_none  # without a solution, every other walk looks for nothing else
+        rate = float(not (has_none and self._tries % 2))
+        resumes = size == THRESHOLDS.cores[0] and not has_none
         learnt: Array = 0.0
         if resumes:  # the other walks begin afresh, in case what was learnt misleads
             rate, learnt = self._rate, self._weight[core.rows]
@@ -167,10 +168,10 @@ class Search:
             if is_due and walk.best > offered:
                 offered, offered_at = walk.best, spent
                 yield from self.offer(walk.point())
-            if incumbent.is_behind or (is_lost and walk.best > -math.inf):
+            if incumbent.is_behind or (has_none and walk.best > -math.inf):
                 break
         if resumes:
-            self._rate, self._weight[core.rows] = walk.lessons()
+            self._rate, self._weight[core.rows] = walk.learnt()
         if spent and (walk.best > offered or walk.best == -math.inf):
             yield from self.offer(walk.point())
         return True

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 from ...model.arrays import Array
 from ...search.engine import Steps
-from .context import Making, counted
 from .incumbent import Incumbent
 from .thresholds import THRESHOLDS
+from .work import Making, counted
 
 
 @dataclass(eq=False)

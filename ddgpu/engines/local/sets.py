@@ -13,8 +13,9 @@ from ...model import tolerances
 from ...model.arrays import Array
 from ...model.matrices import with_int32_indices
 from ...search.engine import Steps
-from .context import Context, Making, passes, rising, scatter
+from .context import Context, rough_order
 from .thresholds import COSTS, THRESHOLDS
+from .work import Making, passes, scatter
 
 _NOISES = 16384  # as in `annealing.cu`
 _UNIT_BITS = 50  # whole profits add up to less than 2 to this power
@@ -47,7 +48,7 @@ class Graph:
     def greedy(self) -> Making[Array]:
         """By rising degree for the profit."""
         blocked = self.profit <= 0
-        order = rising((np.diff(self.edges.indptr) + 1) / np.where(blocked, 1, self.profit))
+        order = rough_order((np.diff(self.edges.indptr) + 1) / np.where(blocked, 1, self.profit))
         inside = np.zeros(len(order), bool)
         yield passes(14, len(order))
         given: dict[str, Any] = self.tables | {"blocked": blocked, "inside": inside}
@@ -57,7 +58,7 @@ class Graph:
     def cover(self) -> Making[float]:
         """A bound: the charges of cliques that cover every vertex's profit."""
         degree, (left, unit) = np.diff(self.edges.indptr), whole_units(self.profit)
-        order, scratch = rising(degree), 4 * int(degree.max(initial=0)) + 8
+        order, scratch = rough_order(degree), 4 * int(degree.max(initial=0)) + 8
         yield passes(20, len(order))
         given = self.tables | {"left": left}
         yield from self.context.go_through("charge_cliques", order, scratch, **given)
@@ -131,7 +132,7 @@ class Annealing:
     def _launch(self, heats: Array, first: int, last: int) -> float:
         context, visits = self._context, len(heats) * (last - first)
         given = self._given | context.put({"heat": heats})
-        given |= {"sweeps": len(heats), "first": first, "last": last, "dice": context.dice()}
+        given |= {"sweeps": len(heats), "first": first, "last": last, "seed": context.new_seed()}
         context.launch(
             "anneal_sets", self._walkers, self._graph.size / given["vertices"], 0, **given
         )

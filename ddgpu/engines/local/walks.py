@@ -10,8 +10,9 @@ from scipy import sparse
 from ...model.arrays import Array, owners, reduce_segments
 from ...model.matrices import row_sums, with_int32_indices
 from .choices import Choices, Core
-from .context import Context, Making, passes, scatter
+from .context import Context
 from .thresholds import COSTS, THRESHOLDS
+from .work import Making, passes, scatter
 
 
 class Walk:
@@ -50,7 +51,7 @@ class Walk:
             "value": np.array([value, self.best, rate]),
         }  # fmt: skip
         state = {name: np.repeat(own[None], self._walkers, axis=0) for name, own in state.items()}
-        rules = {"unit": unit, "tie": tie, "seed": self._context.dice()}
+        rules = {"unit": unit, "tie": tie, "seed": self._context.new_seed()}
         rules |= {"sample": THRESHOLDS.sample, "tenure": THRESHOLDS.tenure}
         self._given = self._context.put(tables | state | rules)
         yield passes(70, choices.size / 3)
@@ -67,7 +68,7 @@ class Walk:
         self.best, self.is_stuck = self._bests.max(), bool((done < budget).any())
         return cost * int(done.sum()) + 24 * COSTS.call
 
-    def lessons(self) -> tuple[float, Array]:
+    def learnt(self) -> tuple[float, Array]:
         """The first walker's rate and weights."""
         rate, weight = (self._context.get(self._given[name], 0) for name in ("value", "weight"))
         return float(rate[2]), weight

@@ -15,7 +15,7 @@ from ...structure.packing import Packing
 from .thresholds import THRESHOLDS
 
 NO_VALUE = -(1 << 62)
-_FINE_STEPS = 16  # in about this many, a broken row comes to outweigh an ordinary item
+_PENALTY_STEPS = 16  # in about this many, a broken row comes to outweigh an ordinary item
 
 
 def walks(
@@ -28,33 +28,27 @@ def walks(
     n, rows, walkers, profit = len(packing.profit), tables["rows"], host.threads, tables["profit"]
     prices = np.where(np.arange(len(prices)) < rows, prices, 0)
     is_priced = bool(prices.any())
-    appeal = profit - prices @ packing.sizes if is_priced else profit
+    reduced = profit - prices @ packing.sizes if is_priced else profit
     largest = np.abs(tables["side_size"]).max(axis=0, initial=1)
-    fine_step = 1 + int(np.abs(profit).mean()) // (_FINE_STEPS * largest)
+    penalty_step = 1 + int(np.abs(profit).mean()) // (_PENALTY_STEPS * largest)
     start = [0, NO_VALUE, prices @ packing.capacity]
     gain, slack, tally = (
-        np.repeat([first], walkers, axis=0) for first in ([profit, appeal], packing.capacity, start)
+        np.repeat([first], walkers, axis=0)
+        for first in ([profit, reduced], packing.capacity, start)
     )
     chosen = np.zeros((walkers, 2, tables["words"]), np.uint64)
     members = pack(packing.sizes[:rows].toarray() > 0) if rows else chosen[0, :0]
     arguments = tables | {
-        "priced": int(is_priced), "appeal": appeal, "members": members, "fine_step": fine_step,
-        "seed": seed % (1 << 40), "gain": gain, "barred": np.zeros((walkers, n), np.int64),
-        "slack": slack, "fine": np.tile(0 * fine_step, (walkers, 1)), "tally": tally,
+        "priced": int(is_priced), "reduced": reduced, "members": members, "seed": seed % (1 << 40),
+        "gain": gain, "barred": np.zeros((walkers, n), np.int64), "slack": slack, "tally": tally,
+        "penalty_step": penalty_step, "penalty": np.tile(0 * penalty_step, (walkers, 1)),
         "chosen": chosen,
     }  # fmt: skip
     steps = min(4 * n, 256 if host.name == "numpy" else 4096)
     cost = THRESHOLDS.walk_work * (n + 4 * np.count_nonzero(tables["side_size"]) + 100)
     cost *= walkers if host.name != "numpy" else 4  # the twin is slower here than elsewhere
     for first in itertools.count(0, steps):
-        host.launch_teams(
-            "walk_packing",
-            walkers,
-            32,
-            8 * n,
-            **arguments,
-            first_step=first,
-            last_step=first + steps,
-        )
+        stretch = {"first_step": first, "last_step": first + steps}
+        host.launch_teams("walk_packing", walkers, 32, 8 * n, **arguments, **stretch)
         best = int(tally[:, 1].argmax())
         yield steps * cost, int(tally[best, 1]), unpack(chosen[best, 1], n)

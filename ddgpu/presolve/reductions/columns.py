@@ -48,8 +48,8 @@ def dual_fixing(p: Problem) -> int:
     columns = np.flatnonzero((falls | rises) & p.alive & (p.lower < p.upper))
     if len(columns) == 0:
         return 0
-    goal = np.where(falls & rises, 0.0, np.where(falls, -np.inf, np.inf))[columns]
-    at = np.clip(goal, p.lower[columns], p.upper[columns])
+    wanted = np.where(falls & rises, 0.0, np.where(falls, -np.inf, np.inf))[columns]
+    at = np.clip(wanted, p.lower[columns], p.upper[columns])
     columns, at = columns[np.isfinite(at)], at[np.isfinite(at)]
     if len(columns):
         p.clip(columns, at, at)
@@ -121,10 +121,10 @@ def duplicate_columns(p: Problem) -> int:
     heads = order[first_of_each(group[order])]
     cheapest[group[heads]] = members[heads]
     dearer, place = np.unique(members, return_index=True)
-    heir = cheapest[group[place]]
-    dearer, heir = dearer[dearer != heir], heir[dearer != heir]
+    replacement = cheapest[group[place]]
+    dearer, replacement = dearer[dearer != replacement], replacement[dearer != replacement]
     if len(dearer):
-        p.steps.append(Replaced(dearer, heir))
+        p.steps.append(Replaced(dearer, replacement))
         p.upper[dearer] = 0
         p.bounds_changed()
         return len(dearer)

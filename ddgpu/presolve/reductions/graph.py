@@ -139,9 +139,9 @@ def _folds(g: Graph) -> int:
     g.steps.append(Folded(g.columns[middle], g.columns[kept], g.columns[gone]))
     g.gain += g.weight[middle].sum()
     g.weight[kept] += g.weight[gone] - g.weight[middle]
-    heir = np.arange(g.n, dtype=np.int32)
-    heir[gone] = kept
-    tails, heads = heir[g.tails], heir[g.heads]
+    replacement = np.arange(g.n, dtype=np.int32)
+    replacement[gone] = kept
+    tails, heads = replacement[g.tails], replacement[g.heads]
     g.weight[tails[tails == heads]] = 0  # the ends of a triangle cannot both be chosen
     g.tails, g.heads = sorted_edges(tails[tails != heads], heads[tails != heads])
     g.remove(np.bincount(np.concatenate([middle, gone]), minlength=g.n) > 0)

@@ -85,7 +85,8 @@ class StructionReducer(Reducer):
 
         None if there are more than `most`.
         """
-        near, weight, found = self._near, self._weight, []
+        near, weight = self._near, self._weight
+        found: list[tuple[tuple[int, ...], float]] = []
         stack: list[tuple[tuple[int, ...], float, list[int]]] = [((), 0.0, around)]
         for _ in range(_MAX_STEPS):
             if not stack:

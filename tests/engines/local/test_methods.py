@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.families import large
 from ddgpu import Model
-from ddgpu.engines.local.context import Context, rising
+from ddgpu.engines.local.context import Context, rough_order
 from ddgpu.engines.local.parts import improve_parts
 from ddgpu.engines.local.pieces import into_pieces
 from ddgpu.engines.local.prices import Prices
@@ -89,5 +89,5 @@ def test_crossing_gives_an_independent_set_as_good_as_either_parent(native, seed
 
 def test_the_linear_sort_orders_keys_to_one_part_in_256():
     keys = np.append(np.exp(np.random.default_rng(0).normal(0, 9, 999)), 0)
-    ordered = keys[rising(keys)]
+    ordered = keys[rough_order(keys)]
     assert (ordered[:-1] <= ordered[1:] * (1 + 1 / 256)).all()

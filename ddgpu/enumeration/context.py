@@ -16,7 +16,7 @@ _BYTES = 160  # of one non-zero of a listed solution, while the diagram is made
 
 
 @dataclass(frozen=True, eq=False)
-class Means:
+class Context:
     resources: Resources
     method: str
     deadline: Deadline
