@@ -2,7 +2,7 @@
 // path under the reduced profits, and what it loses when one column is forced to 0 or to 1.
 //
 // A knapsack's diagram is a table with a layer for each item of positive profit. Weights are rounded
-// down until the capacity fits the width, and profits up until they fit 32 bits. Both only relax.
+// down until the table fits the width, and profits up until they fit 32 bits. Both only relax.
 #ifndef DDGPU_PRICED_BLOCKS_CUH
 #define DDGPU_PRICED_BLOCKS_CUH
 #include "priced_groups.cuh"
@@ -16,14 +16,21 @@ struct Knapsack {
   int weight_shift, profit_shift;
 };
 
-template <class A> DEVICE Knapsack list_items(Team& team, const A& a, Node& s, i64 block) {
+// A table that `may_drop` need only span the items' excess, which is small if some of them are slack.
+template <class A> DEVICE Knapsack list_items(Team& team, const A& a, Node& s, i64 block, bool may_drop) {
   Knapsack b = {s.slot[a.block_start[block]], s.slot[a.block_start[block + 1]], NEVER};
   if (b.first < b.last && a.column_flags[s.column[b.first]] & SWITCH) b.shut = s.reduced[b.first++];
   b.capacity = a.row_high[block] - s.activity[block].fixed;
-  while (b.capacity >> b.weight_shift >= a.width) ++b.weight_shift;
-  b.capacity >>= b.weight_shift;
   team.sync();
   b.items = list_where(team, s.item, b.first, b.last, [&](i64 k) { return s.reduced[k] > 0; });
+  i64 span = b.capacity;
+  if (may_drop && span >= a.width) {
+    i64 weight = 0;
+    FOR_LANES(k, b.items) weight += s.weight[s.item[k]];
+    span = smaller(span, larger(team.sum(weight) - b.capacity, 0LL));
+  }
+  while ((span >> b.weight_shift) + (b.weight_shift && span < b.capacity) >= a.width) ++b.weight_shift;
+  b.capacity >>= b.weight_shift;
   FOR_LANES(k, b.items) b.profit += s.reduced[s.item[k]], b.weight += s.weight[s.item[k]] >> b.weight_shift;
   b.profit = team.sum(b.profit), b.weight = team.sum(b.weight);
   b.profit_shift = larger(0, (int)(as_word((double)b.profit) >> 52) - 1022 - 28);
@@ -65,7 +72,7 @@ DEVICE i32 fill_table(Team& team, Node& s, const Knapsack& b, i64 last_state, bo
 
 // Writes a knapsack's part of the path, which starts as every column of positive profit.
 template <class A> DEVICE i64 knapsack_path(Team& team, const A& a, Node& s, i64 block) {
-  const Knapsack b = list_items(team, a, s, block);
+  const Knapsack b = list_items(team, a, s, block, true);
   i64 value = b.profit;
   if (value > b.shut && b.weight > b.capacity) {
     const bool drops = b.weight - b.capacity < b.capacity;
@@ -131,7 +138,7 @@ DEVICE i64 best_join(Team& team, const i32* above, const i32* below, i64 room) {
 
 // One pass down and one up. Returns the block's value, which the losses are measured from.
 template <class A> DEVICE i64 knapsack_losses(Team& team, const A& a, Node& s, i64 block) {
-  const Knapsack b = list_items(team, a, s, block);
+  const Knapsack b = list_items(team, a, s, block, false);
   const i64 unit = 1LL << b.profit_shift;
   i64 heaviest = 0;
   FOR_LANES(k, b.last - b.first)

@@ -15,16 +15,19 @@ _NO_PATH = -(1 << 30)
 
 
 class _Knapsack:
-    def __init__(self, a: Any, node: Node, block: int) -> None:
+    def __init__(self, a: Any, node: Node, block: int, may_drop: bool) -> None:
         (first, last), self.shut, self._node = node.starts[block : block + 2], NEVER, node
         if node.flags[first] & SWITCH:
             self.shut, first = int(node.reduced[first]), first + 1
-        capacity, shift = int(a.row_high[block] - node.fixed[block]), 0
-        while capacity >> shift >= a.width:
+        self.profits, weights = node.reduced[first:last], node.weight[first:last]
+        self.items, shift = np.flatnonzero(self.profits > 0), 0
+        span = capacity = int(a.row_high[block] - node.fixed[block])
+        if may_drop and span >= a.width:
+            span = min(span, max(int(weights[self.items].sum()) - capacity, 0))
+        while (span >> shift) + (shift > 0 and span < capacity) >= a.width:
             shift += 1
         self.first, self.members, self.capacity = first, np.arange(first, last), capacity >> shift
-        self.profits, self.weights = node.reduced[first:last], node.weight[first:last] >> shift
-        self.items = np.flatnonzero(self.profits > 0)
+        self.weights = weights >> shift
         self.profit, self.weight = (int(v[self.items].sum()) for v in (self.profits, self.weights))
         self.shift = max(0, math.frexp(self.profit)[1] - 28)
 
@@ -81,9 +84,9 @@ class _Knapsack:
         return value
 
 
-def _knapsacks(a: Any, node: Node) -> list[_Knapsack]:
+def _knapsacks(a: Any, node: Node, may_drop: bool) -> list[_Knapsack]:
     filled = np.flatnonzero(np.diff(node.starts[: a.knapsacks + 1]))
-    return [_Knapsack(a, node, block) for block in filled.tolist()]
+    return [_Knapsack(a, node, block, may_drop) for block in filled.tolist()]
 
 
 def _choices(a: Any, node: Node) -> tuple[slice, Array, Array, Array, Array]:
@@ -106,7 +109,7 @@ def longest_path(a: Any, node: Node, groups: Diagrams, length: int) -> tuple[int
     if a.blocks > a.knapsacks:
         slots, _, is_chosen, best, _ = _choices(a, node)
         path[slots], length = is_chosen, length + int(best.sum())
-    return length + sum(block.follow(path) for block in _knapsacks(a, node)), path
+    return length + sum(block.follow(path) for block in _knapsacks(a, node, True)), path
 
 
 def find_losses(a: Any, node: Node, groups: Diagrams, length: int) -> tuple[int, Array]:
@@ -116,7 +119,7 @@ def find_losses(a: Any, node: Node, groups: Diagrams, length: int) -> tuple[int,
     np.maximum.at(second, group[~is_chosen], node.reduced[slots][~is_chosen])
     loss[:, slots] = (best - second)[group] * is_chosen, best[group] - node.reduced[slots]
     length += int(loss[0, node.loose :].sum() + best.sum()) + groups.losses(loss)
-    length += sum(block.losses(loss) for block in _knapsacks(a, node))
+    length += sum(block.losses(loss) for block in _knapsacks(a, node, False))
     is_exclusive = (a.row_flags[node.rows] & EXCLUSIVE > 0)[node.live.row]
     row, slot = node.live.row[is_exclusive], node.live.slot[is_exclusive]
     rivals, left = np.zeros(loss.shape[1], np.int64), loss[0, slot] % IMPOSSIBLE

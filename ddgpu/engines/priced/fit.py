@@ -38,15 +38,20 @@ def fit_of(layout: Layout) -> tuple[Fit, str]:
     if layout.groups.count:
         return _fit_of_groups(layout, is_unit)
     is_plain = is_unit & ((form.high == 1) | ((form.low == 1) & (form.high >= length)))
-    is_plain[:knapsacks] = False
-    plain, held = int(is_plain.sum()), int(layout.block_start[knapsacks])
     block = np.searchsorted(layout.block_start[: knapsacks + 1], A.indices, side="right")
     first, last = (reduce_segments(end, block, A.indptr, 0) for end in (np.minimum, np.maximum))
-    is_inner = (first == last) & (last <= knapsacks) & (length > 2)  # such as a second capacity
+    is_inner = (first == last) & (last <= knapsacks)  # such as a second capacity
+    pairs = np.bincount(A.indices[np.repeat(is_inner & (length == 2), length)], minlength=n)
+    is_hub = (2 * pairs[A.indices] > np.append(np.diff(layout.block_start), n)[block - 1]) & (block <= knapsacks)
+    is_tie = is_inner & (length == 2) & reduce_segments(np.logical_or, is_hub, A.indptr, False)
+    is_inner &= (length > 2) | is_tie  # a block with an excess column has a hub for its switch
+    is_plain[:knapsacks] = is_plain[is_tie] = False
+    plain, held = int(is_plain.sum()), int(layout.block_start[knapsacks])
     others = int((~is_plain & ~is_inner)[knapsacks:].sum())
     has_few_others = _are_few(others, plain)
     is_counted = np.bincount(A.indices[np.repeat(is_plain, length)], minlength=n)
-    is_mostly_counted = np.count_nonzero(is_counted + layout.is_switch) >= THRESHOLDS.most * n > 0
+    is_excess = (np.bincount(A.indices, minlength=n) == 1) & (np.arange(n) < held)
+    is_mostly_counted = np.count_nonzero(is_counted + layout.is_switch + is_excess) >= THRESHOLDS.most * n > 0
 
     if knapsacks > 1 and held >= THRESHOLDS.most * n and is_mostly_counted:
         reason = f"{knapsacks:,} blocks as diagrams, with {m - layout.blocks:,} rows priced"

@@ -69,6 +69,27 @@ class Form:
         form = self.layout.form
         return np.ceil(np.ldexp(form.weights[form.origin] * form.step, self.shift)).astype(np.int64)
 
+    @cached_property
+    def first_prices(self) -> Array:
+        """Each row that counts columns is priced at the best profit that one of them gives for each
+        such row. That takes out what all have in common, such as the penalty of an unmet row."""
+        form, A = self.layout.form, self.layout.form.A
+        length, is_priced = np.diff(A.indptr), self.least_price < self.most_price
+        counts = is_priced & reduce_segments(np.logical_and, A.data == 1, A.indptr, False)
+        counts &= (length > 2) | (form.low > 0)  # conflicts are many, and few of them bind
+        rows = np.bincount(A.indices[np.repeat(counts, length)], minlength=A.shape[1])
+        shares = (self.profit // np.maximum(rows, 1))[A.indices]
+        best = counts * reduce_segments(np.maximum, shares, A.indptr, 0)
+        return np.clip(best, self.least_price * (form.low > 0), self.most_price * (form.high < length))
+
+    @cached_property
+    def usual_profit(self) -> float:
+        """The scale on which columns differ, which the steps of the prices start from."""
+        reduced = self.profit - self.first_prices @ self.layout.form.A
+        sizes = [np.abs(values[values != 0]) for values in (self.profit, reduced)]
+        usual = min((np.median(size) for size in sizes if len(size)), default=0.0)
+        return math.ldexp(usual, -self.shift) or 1.0
+
     @property
     def shape(self) -> tuple[int, int]:
         return self.layout.form.A.shape

@@ -60,6 +60,7 @@ class Solved:
         loss = np.partition(losses, len(losses) // 4)[len(losses) // 4] if len(losses) else 0
         taken = self.average * (size > 0)
         worth = taken @ size / taken.sum() if taken.any() else size.mean()
+        worth = min(worth, math.ldexp(self.form.usual_profit, self.form.shift))
         return math.ldexp(max(min(loss, worth), _LEAST_LOSS * worth, 1.0), -self.form.shift)
 
     @property
@@ -96,13 +97,8 @@ def solve_root(
     descent: Descent,
 ) -> Iterator[tuple[Solved | None, Outcome]]:
     """The root after each of some launches. It is None, and the last, if the root is closed."""
-    (m, n), profit = form.shape, np.abs(form.profit)
-    reach = (
-        math.ldexp(float(profit.sum()) / max(int(np.count_nonzero(profit)), 1), -form.shift) or 1.0
-    )
-    prices = np.zeros(m, np.int64)
-    brancher = PricedBrancher(form, complete, prices, math.inf, reach).load(backend)
-    state = np.full(n, FREE, np.int8)
+    prices, state = form.first_prices, np.full(form.shape[1], FREE, np.int8)
+    brancher = PricedBrancher(form, complete, prices, math.inf, form.usual_profit).load(backend)
     in_time = int(THRESHOLDS.launch_work / form.iteration_work)
     descent = descent._replace(
         iterations=max(min(descent.iterations, in_time), descent.patience + 1)
