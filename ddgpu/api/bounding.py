@@ -17,8 +17,8 @@ import numpy as np
 
 from ..backends import Backend, choose_backend
 from ..bounds.batch import BoundOptions, bound_nodes, checked_nodes
-from ..model import Bounds, GraphModel, Model
-from ..model.arrays import Array, on_host
+from ..model import Bounds, GraphModel, Model, tolerances
+from ..model.arrays import Array, floats, on_host
 
 if TYPE_CHECKING:
     from ..bounds.survey import Survey
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _FEW_COLUMNS = 32  # up to here a merged diagram is quick, and often exact
 _LP_NOISE = 1e-9  # the share of an LP's value that is given up before it is rounded
 _priced: WeakKeyDictionary[Model, tuple[Any, PricedBounds | None]] = WeakKeyDictionary()
+_leading: WeakKeyDictionary[PricedBounds, bool] = WeakKeyDictionary()
 
 
 def bound_batch(
@@ -51,18 +52,22 @@ def bound_batch(
     than it. `substructure` is `conflict`, `covering`, `rows`, `domains`, or the names or numbers of
     the rows to build on. Other rows are propagated where they can be, and priced by the
     `lagrangian`; `"exact"` solves its dual as an LP, one node at a time. On assignment,
-    location, covering and partitioning models the default also uses the priced engine's bound.
+    location, covering and partitioning models the default also uses the priced engine's bound, and
+    only that if the variables are binary and it is the better one at the root.
     """
     options = BoundOptions(width, substructure, order, bool(propagation), lagrangian)
     nodes = checked_nodes(model, lower, upper, cutoff)
-    if cluster is None:
-        bounds = bound_nodes(model, *nodes, options, backend, threads)
+    priced = _priced_bounds(model, options, backend, threads)
+    if priced and cluster is None and _leads(model, priced, options, backend, threads):
+        bounds = _priced_alone(model, priced, *map(on_host, nodes))
     else:
-        from ..cluster import bound_on_cluster
+        if cluster is None:
+            bounds = bound_nodes(model, *nodes, options, backend, threads)
+        else:
+            from ..cluster import bound_on_cluster
 
-        bounds = bound_on_cluster(cluster, model, *nodes, options, backend, threads)
-    if priced := _priced_bounds(model, options, backend, threads):
-        bounds = _tightened(model, bounds, priced, *nodes)
+            bounds = bound_on_cluster(cluster, model, *nodes, options, backend, threads)
+        bounds = _tightened(model, bounds, priced, *nodes) if priced else bounds
     if hasattr(lower, "__cuda_array_interface__"):
         import cupy
 
@@ -126,12 +131,48 @@ def _priced_bounds(
     return _priced[model][1]
 
 
+def _leads(
+    model: Model, priced: PricedBounds, options: BoundOptions, backend: str | Backend,
+    threads: int | None,
+) -> bool:  # fmt: skip
+    """Whether the priced root has a tighter bound than the merged diagram's, and no worse a
+    solution. Only on binary variables does it heed all bounds of a node."""
+    if priced not in _leading:
+        is_ahead = priced.form.layout.form.program is not None
+        is_ahead &= bool((model.integer & (model.upper - model.lower <= 1)).all())
+        if is_ahead:
+            root = checked_nodes(model, model.lower[None], model.upper[None], None)
+            merged, sense = bound_nodes(model, *root, options, backend, threads), _sense(model)
+            found = -math.inf if priced.x is None else sense * model.value(priced.x)
+            is_ahead = sense * priced.bound < sense * merged.dual[0]
+            is_ahead = is_ahead and found >= sense * merged.primal[0]
+        _leading[priced] = bool(is_ahead)
+    return _leading[priced]
+
+
+def _sense(model: Model) -> float:
+    return 1.0 if model.maximize else -1.0
+
+
+def _priced_alone(
+    model: Model, priced: PricedBounds, lower: Array, upper: Array, cutoff: Array
+) -> Bounds:
+    lower = np.ceil(np.maximum(floats("lower", lower), model.lower) - tolerances.ROW)
+    upper = np.floor(np.minimum(floats("upper", upper), model.upper) + tolerances.ROW)
+    domains, sense = priced.form.layout.form.program.domains, _sense(model)  # type: ignore[union-attr]
+    is_empty = (np.maximum(lower, domains.low) > np.minimum(upper, domains.high)).any(axis=1)
+    dual, primal, x = priced.of_nodes(lower, upper, True)
+    dual[is_empty] = primal[is_empty] = -sense * math.inf
+    known = np.maximum(sense * primal, sense * cutoff)
+    return Bounds(sense * np.maximum(sense * dual, known), primal, x, sense * dual <= known)
+
+
 def _tightened(
     model: Model, bounds: Bounds, priced: PricedBounds, lower: Array, upper: Array, cutoff: Array
 ) -> Bounds:
     dual, primal, exact = (np.array(on_host(v)) for v in (bounds.dual, bounds.primal, bounds.exact))
-    sense, nodes = 1.0 if model.maximize else -1.0, np.flatnonzero(~exact)
-    found = sense * priced.of_nodes(on_host(lower)[nodes], on_host(upper)[nodes])
+    sense, nodes = _sense(model), np.flatnonzero(~exact)
+    found = sense * priced.of_nodes(on_host(lower)[nodes], on_host(upper)[nodes], False)[0]
     known = np.maximum(sense * primal, sense * on_host(cutoff))[nodes]
     dual[nodes] = sense * np.maximum(np.minimum(sense * dual[nodes], found), known)
     exact[nodes] = found <= known

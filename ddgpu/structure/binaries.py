@@ -8,13 +8,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..formulations.program import Program, Scale, integer_part, one_sided, tightened_bounds
+from ..formulations.program import (
+    Program,
+    Scale,
+    integer_part,
+    needed_bounds,
+    one_sided,
+    tightened_bounds,
+)
 from ..model import Model, UnsupportedError, tolerances
-from ..model.arrays import Array, offsets, owners, reduce_segments
+from ..model.arrays import Array, owners, reduce_segments
+from ..model.bits import binary_digits
+from ..model.matrices import row_sums, scaled_columns
 
 ENTRY_BITS = 24  # wider entries would leave too few bits for their rows' prices
 _FARTHEST = 2.0**50  # past this a bound, or a row's sum, is not exact in floats
@@ -31,13 +41,25 @@ class Binaries:
     base: Array  # [variable]
     origin: Array  # [column]
     step: Array
-    continuous: Array
+    continuous: Array  # [column]: never branched on, but settled at a leaf
     A: sparse.csr_array  # int64
     low: Array  # [row]: the least activity where the row has no lower side
     high: Array
     is_rounded: Array  # [row]
     sources: Array  # [row, 2]: the model's rows that its sides come from, or -1
     program: Program | None  # the same model exactly, unless it has continuous columns
+
+    @cached_property
+    def slacks(self) -> Array:
+        """The program's general integers that stand alone in a single row. Once the others are
+        fixed, each has a best value of its own."""
+        if self.program is None:
+            return np.zeros(0, np.int64)
+        A, domains = self.program.A, self.program.domains
+        is_single = np.bincount(A.indices, A.data != 0, A.shape[1]) == 1
+        is_single &= domains.high - domains.low > 1
+        entries = is_single[A.indices] & (A.data != 0)
+        return A.indices[entries & (row_sums(A, entries * 1) == 1)[owners(A.indptr)]]
 
 
 def find_binaries(model: Model, whole: tuple[Program, Scale] | None) -> Binaries:
@@ -70,11 +92,6 @@ def find_binaries(model: Model, whole: tuple[Program, Scale] | None) -> Binaries
     )
 
 
-def row_sums(A: sparse.csr_array, values: Array) -> Array:
-    """The sum over each row of `values[entry]`."""
-    return reduce_segments(np.add, values, A.indptr, 0)
-
-
 def _finite_bounds(model: Model) -> tuple[Array, Array]:
     """Bounds that keep an optimal solution: a column need not move further than any row asks."""
     lower, upper = tightened_bounds(model)
@@ -82,17 +99,7 @@ def _finite_bounds(model: Model) -> tuple[Array, Array]:
         lower = upper = np.clip(0.0, model.lower, model.upper)
         if (model.lower > model.upper).any() or (lower != np.rint(lower))[model.integer].any():
             raise UnsupportedError("the bounds of a column contradict its rows")
-    if np.isinf(upper - lower).any():
-        A, rhs, _ = one_sided(model)
-        row, column, gain = owners(A.indptr), A.indices, model.c if model.maximize else -model.c
-        most = A.data * np.where(A.data > 0, upper[column], lower[column])
-        excess = row_sums(A, most) - rhs
-        excess += tolerances.ROUNDING * 16 * (row_sums(A, np.abs(most)) + np.abs(rhs))
-        for sign, near, far in ((1, lower, upper), (-1, upper, lower)):
-            helps, needed = sign * A.data < 0, np.zeros(len(gain))
-            np.maximum.at(needed, column[helps], (excess[row] / np.abs(A.data))[helps])
-            is_open = np.isinf(far) & np.isfinite(near) & (sign * gain <= 0)
-            far[is_open] = near[is_open] + sign * np.ceil(needed[is_open])
+    lower, upper = needed_bounds(model, lower, upper)
     if len(wide := np.flatnonzero(~(np.maximum(-lower, upper) < _FARTHEST))):
         name = model.names[wide[0]]
         raise UnsupportedError(f"{name} has no finite bounds below 2^50, and the rows imply none")
@@ -103,18 +110,12 @@ def _finite_bounds(model: Model) -> tuple[Array, Array]:
 
 
 def _columns(span: Array, is_whole: Array) -> tuple[Array, Array]:
-    span = span.astype(np.float64)
-    first = offsets(np.where(is_whole, np.frexp(span)[1], span > 0))
-    origin = owners(first)
-    power = np.exp2(np.arange(len(origin)) - first[origin])
-    left = span[origin] - (power - 1)
-    return origin, np.where(is_whole[origin], np.minimum(power, left), span[origin])
+    origin, step = binary_digits(np.where(is_whole, span, span > 0))
+    return origin, np.where(is_whole[origin], step, span[origin])
 
 
 def _substituted(A: sparse.csr_array, origin: Array, step: Array) -> sparse.csr_array:
-    is_same = len(origin) == A.shape[1] and (np.diff(origin) == 1).all()
-    A = A.copy() if is_same else A[:, origin]
-    A.data *= step[A.indices]
+    A = scaled_columns(A, origin, step)
     A.sort_indices()
     return A
 

@@ -20,10 +20,12 @@ import numpy as np
 from scipy import sparse
 
 from ..model.arrays import Array, offsets, owners, reduce_segments
-from .binaries import ENTRY_BITS, Binaries, row_sums
+from ..model.matrices import row_sums
+from .binaries import ENTRY_BITS, Binaries
 from .groups import Grouping, Groups, find_groups
 
 _ROUNDS = 12  # of the greedy choice of disjoint rows; later ones add few
+_LEAST_HELD = 0.1  # of the entries of all knapsacks, for those that become blocks
 _OVERLAPS_PER_ENTRY = 30  # past this, counting which rows overlap costs more than a better choice
 
 
@@ -160,8 +162,10 @@ def find_layouts(form: Binaries) -> list[Layout]:
     rows, nothing = _Rows(form), np.zeros(len(form.origin), bool)
     is_knapsack = rows.is_knapsack
     first = rows.disjoint(is_knapsack, nothing)
-    families = [first & (first.sum() > 1)]  # a lone knapsack adds little to its price, at much cost
-    if first.sum() > 1:
+    # A lone knapsack, or a few among very many, add little to their prices, and cost much.
+    pays = first.sum() > 1 and rows.length @ first >= _LEAST_HELD * (rows.length @ is_knapsack)
+    families = [first & pays]
+    if pays:
         second = rows.disjoint(is_knapsack & ~first, nothing)
         if second.sum() > 1 and 2 * rows.length[second].sum() > rows.length[first].sum():
             families.append(second)
@@ -261,7 +265,8 @@ def _layout(
     form: Binaries, is_flipped: Array, block_row: Array, blocks: Array, switches: Array,
     knapsacks: int, implied: Array, grouping: Grouping | None = None,
 ) -> Layout:  # fmt: skip
-    """Complement and sort the columns, put the blocks' rows first, and drop the implied rows."""
+    """Complement and sort the columns, put the blocks' rows first, and drop the implied rows.
+    Loose slacks count as continuous, since branching on their digits gains nothing."""
     m, n = form.A.shape
     rank, is_switch = np.full(m + 1, len(blocks)), np.zeros(n, bool)
     rank[blocks], is_switch[switches] = np.arange(len(blocks)), True
@@ -276,12 +281,14 @@ def _layout(
     low, high = form.low[kept] - moved, form.high[kept] - moved
     turns = row_sums(A, np.abs(data) + data) == 0  # a row without positive entries
     data[turns[owners(A.indptr)]] *= -1
+    is_slack = np.isin(form.origin, form.slacks) & (block_row < 0)
+    is_slack[layers] = is_slack[form.A.indices[form.is_rounded[owners(form.A.indptr)]]] = False
     arranged = replace(
         form,
         base=form.base + np.bincount(form.origin, form.step * is_flipped, len(form.base)),
         origin=form.origin[order],
         step=np.where(is_flipped, -form.step, form.step)[order],
-        continuous=form.continuous[order],
+        continuous=(form.continuous | is_slack)[order],
         A=sparse.csr_array((data, place[A.indices], A.indptr), A.shape),
         low=np.where(turns, -high, low),
         high=np.where(turns, -low, high),

@@ -35,6 +35,7 @@ class Thresholds:
     width: int = 512  # wider diagrams hold more rows, and each step of the prices visits all nodes
     nodes: int = 1 << 20  # at most in all, so large models get narrower diagrams
     cells: int = 1 << 25  # the same for nodes times rows
+    few_groups: int = 4  # of more, one is compiled first, and speaks for all if it fails
     least_width: int = 8
     most_forgotten: int = 3  # rows, after which a group is given up; each costs a sort
 
@@ -110,6 +111,10 @@ def find_groups(form: Binaries, width: int = THRESHOLDS.width) -> Grouping | Non
     owner[rows] = _owners(pattern, group)
     if length[owner >= 0].sum() < THRESHOLDS.least_held * A.nnz:
         return None
+    if (count := group.max() + 1) > THRESHOLDS.few_groups:
+        sample = (np.where(labels == count // 2, 0, -1) for labels in (group, owner))
+        if not ((tried := _compiled(form, *sample, width)) and tried.groups.count):
+            return None
     found = _compiled(form, group, owner, width)
     return found if found and len(found.columns) >= least else None
 

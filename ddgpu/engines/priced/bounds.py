@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from ...backends import Backend
 from ...model.arrays import Array
 from ...search.tree import Outcome
 from ...structure import Structure
-from .brancher import BOUND, CLOSED, STATUS, Nodes, PricedBrancher
-from .form import FREE, Form
+from .brancher import BOUND, CLOSED, FOUND, LEAF, STATUS, Bounded, Nodes, PricedBrancher
+from .form import FREE, NEVER, Form
 from .points import Completion
 from .root import solve_root
 from .thresholds import THRESHOLDS
@@ -37,29 +38,38 @@ class PricedBounds:
         self.x, self.bound = best.x, float(own.scale.outer(own.scale.rounded(bound)))
         self._value = bound
 
-    def of_nodes(self, lower: Array, upper: Array) -> Array:
-        """A bound for each node. It heeds the bounds of binary variables, and no others."""
-        scale = self.form.layout.form.scale
+    def of_nodes(self, lower: Array, upper: Array, finds: bool) -> tuple[Array, Array, Array]:
+        """For each node a bound, which heeds the bounds of binary variables and no others. If it
+        `finds`, also the value of a solution that a path gave, and that solution."""
+        scale, values = self.form.layout.form.scale, np.full(len(lower), -math.inf)
+        bounds, x = np.empty(len(lower)), np.zeros((len(lower) * finds, lower.shape[1]))
         with self._backend.active():
-            return scale.outer(scale.rounded(self._values(lower, upper)))
+            for part, made in self._launches(lower, upper):
+                reports = made.reports
+                found = np.minimum(self.form.value(reports[:, BOUND]), self._value)
+                bounds[part] = np.where(reports[:, STATUS] == CLOSED, -math.inf, found)
+                is_leaf = reports[:, STATUS] == LEAF
+                for k in np.flatnonzero(finds & (is_leaf | (reports[:, FOUND] > NEVER))).tolist():
+                    state = self._backend.get((made.states if is_leaf[k] else made.points)[k])
+                    node = part.start + k
+                    values[node], x[node] = self._complete(self.form.point(state))
+        return scale.outer(scale.rounded(bounds)), scale.outer(values), x
 
-    def _values(self, lower: Array, upper: Array) -> Array:
+    def _launches(self, lower: Array, upper: Array) -> Iterator[tuple[slice, Bounded]]:
         own, backend, (m, n) = self.form.layout.form, self._backend, self.form.shape
-        prices = self._root.prices if self._root else np.zeros(m, np.int64)
-        reach = self._root.usual_loss if self._root else 1.0
+        prices = self._root.prices if self._root else self.form.first_prices
+        reach = self._root.usual_loss if self._root else self.form.usual_profit
         brancher = PricedBrancher(self.form, self._complete, prices, math.inf, reach).load(backend)
-        values, size = np.empty(len(lower)), max(1, backend.store_bytes() // (32 * (n + m) + 1))
+        size = max(1, backend.store_bytes() // (32 * (n + m) + 1))
+        at_zero, at_one = own.base[own.origin], own.base[own.origin] + own.step
         for first in range(0, len(lower), size):
-            low, high = (bounds[first : first + size, own.origin] for bounds in (lower, upper))
-            at_zero, at_one = own.base[own.origin], own.base[own.origin] + own.step
+            part = slice(first, first + size)
+            low, high = (bounds[part, own.origin] for bounds in (lower, upper))
             states = np.full(low.shape, FREE, np.int8)
             for value, other in ((0, at_one), (1, at_zero)):
                 states[self._is_binary & ((other < low - 0.5) | (other > high + 0.5))] = value
             nodes = Nodes.of(backend, states, np.tile(prices, (len(states), 1)), math.inf)
-            reports = brancher.evaluate(nodes, -math.inf, THRESHOLDS.top).reports
-            bounds = np.minimum(self.form.value(reports[:, BOUND]), self._value)
-            values[first : first + size] = np.where(reports[:, STATUS] == CLOSED, -math.inf, bounds)
-        return values
+            yield part, brancher.evaluate(nodes, -math.inf, THRESHOLDS.top)
 
     def size(self) -> tuple[int, int]:
         """The width of the diagram at the root, and about how many nodes it has."""

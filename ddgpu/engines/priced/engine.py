@@ -8,27 +8,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...search.engine import Resources, Steps
+from ...model.arrays import Array
+from ...search.engine import SECOND, Resources, Steps
 from ...search.reporter import Reporter
 from ...search.run import Run
 from ...search.tree import Outcome, Tree
 from ...search.tree_engine import TreeEngine
 from ...structure import Structure
-from ...structure.blocks import Layout, on_groups, without_blocks
+from ...structure.blocks import on_groups, without_blocks
 from ...structure.groups import find_groups
 from .brancher import PricedBrancher
 from .form import Form
 from .heuristics import Heuristics
 from .points import Completion
-from .root import Solved, solve_root
+from .root import Solved, lp_prices, solve_root
 from .thresholds import THRESHOLDS
 
 _SET_UP_WORK, _ENTRY_WORK = 5e5, 30.0  # of a form
+_LP_WORK, _LP_ENTRY_WORK = 5e6, 4000.0  # of its LP
 _GROUPED_WORK = 100.0  # of compiling a group, for each column and unit of its greatest width
 
 
@@ -40,14 +43,16 @@ class PricedSearch(TreeEngine):
         self._heuristic_work = self._improved_at = 0.0
         self._credit = self._seen = 0.0  # the heuristics' due, as of this much of the engine's work
         self._cutoffs: _Cutoffs | None = None
+        self._has_tried_duals = False
 
     def steps(self) -> Steps:
         structure = self._structure
         form = structure.binaries
         self._reporter = Reporter.of(self.run, form.weights, form.scale)
         self._complete = Completion(structure.model, form)
-        if root := (yield from self._best_root()):
-            yield from self._search_below(root)
+        root = yield from self._best_root()
+        while root:
+            root = yield from self._search_below(root)
         self.run.close()
 
     def _take(self, outcome: Outcome) -> float:
@@ -56,13 +61,13 @@ class PricedSearch(TreeEngine):
         return outcome.work or 0.0
 
     def _solved(
-        self, layout: Layout, to_beat: Callable[[], float]
+        self, form: Form, to_beat: Callable[[], float], prices: Array | None = None
     ) -> Generator[float, None, Solved | None]:
-        """A layout's root; None if it holds nothing better than `to_beat`."""
-        yield _SET_UP_WORK + _ENTRY_WORK * layout.form.A.nnz
+        """A form's root; None if it holds nothing better than `to_beat`."""
+        yield _SET_UP_WORK + _ENTRY_WORK * form.layout.form.A.nnz
         root, host = None, self.backend.host()
         for root, outcome in solve_root(
-            Form.of(layout), self._complete, host, to_beat, THRESHOLDS.root
+            form, self._complete, host, to_beat, THRESHOLDS.root, prices
         ):
             work = self._take(outcome)
             if root:
@@ -75,7 +80,7 @@ class PricedSearch(TreeEngine):
         structure, roots = self._structure, []
         layouts = structure.layouts if self.tactics.blocks else [without_blocks(structure.binaries)]
         for layout in layouts:
-            if (root := (yield from self._solved(layout, self._reporter.to_beat))) is None:
+            if (root := (yield from self._solved(Form.of(layout), self._reporter.to_beat))) is None:
                 return None
             roots.append(root)
         self.run.nodes += 1
@@ -100,11 +105,27 @@ class PricedSearch(TreeEngine):
         yield THRESHOLDS.regrouping_share * expected
         if len(grouping.rows) <= layout.is_grouped.sum():
             return root
-        plain = yield from self._solved(layout, to_beat)
-        grouped = plain and (yield from self._solved(on_groups(layout.form, grouping), to_beat))
+        plain = yield from self._solved(Form.of(layout), to_beat)
+        form = Form.of(on_groups(layout.form, grouping))
+        grouped = plain and (yield from self._solved(form, to_beat))
         return plain and grouped and min(plain, grouped, key=lambda root: root.bound)
 
-    def _search_below(self, root: Solved) -> Steps:
+    def _from_duals(self, root: Solved, tree: Tree) -> Generator[float, None, Solved | None]:
+        """The root from the LP's duals if that beats the tree's bound, as where the prices stalled;
+        else the same, since a vertex fixes less. The LP is solved once, when it has become cheap."""
+        work = _LP_WORK + _LP_ENTRY_WORK * root.form.layout.form.A.nnz
+        if self._has_tried_duals or work > THRESHOLDS.lp_share * self.spent:
+            return root
+        self._has_tried_duals = True
+        prices = lp_prices(root.form, min(self.spent / SECOND, self.run.seconds_left))
+        yield work
+        if prices is None:
+            return root
+        other = yield from self._solved(root.form, self._reporter.to_beat, prices)
+        return root if other and other.rounded_bound >= tree.bound() else other
+
+    def _search_below(self, root: Solved) -> Generator[float, None, Solved | None]:
+        """Returns a better root to start again from, or None when the search is over."""
         reporter, form = self._reporter, root.form
         self._seen = self.spent
         self._cutoffs = cutoffs = _Cutoffs.below(root)
@@ -121,20 +142,24 @@ class PricedSearch(TreeEngine):
                 reach = min(top.bound - cutoff, cutoffs.span)
                 tree = self.new_tree(top.brancher(state, self._complete, reach, expected), raised)
                 yield _SET_UP_WORK + _ENTRY_WORK * form.layout.form.A.nnz / 4
-                for work in self.search(tree, raised):
-                    yield work + self._seek()
+                with closing(self.search(tree, raised)) as steps:  # type: ignore[type-var]
+                    for work in steps:
+                        yield work + self._seek(root)
+                        if (other := (yield from self._from_duals(root, tree))) is not root:
+                            self._current = None
+                            return other
                 work = tree.work
             if reporter.to_beat() >= cutoff:
-                return
+                return None
             reporter.prove(cutoff + form.layout.form.scale.tie)
             cutoffs.learn(work)
-            yield self._seek()
+            yield self._seek(root)
 
-    def _seek(self) -> float:
+    def _seek(self, root: Solved) -> float:
         """Give the heuristics a turn if they have had less than their share. They run on one core,
         so beside a faster backend their work counts for more."""
         share, speed = THRESHOLDS.heuristic_share, max(self.backend.speed(), 1)
-        if self.run.x is None:
+        if root.is_far_above(self._reporter.to_beat()):
             share = THRESHOLDS.first_share
         elif self._heuristic_work > 3 * self._improved_at + THRESHOLDS.heuristic_delay:
             share = THRESHOLDS.stale_share

@@ -42,7 +42,9 @@ def fit_of(layout: Layout) -> tuple[Fit, str]:
     first, last = (reduce_segments(end, block, A.indptr, 0) for end in (np.minimum, np.maximum))
     is_inner = (first == last) & (last <= knapsacks)  # such as a second capacity
     pairs = np.bincount(A.indices[np.repeat(is_inner & (length == 2), length)], minlength=n)
-    is_hub = (2 * pairs[A.indices] > np.append(np.diff(layout.block_start), n)[block - 1]) & (block <= knapsacks)
+    is_hub = (2 * pairs[A.indices] > np.append(np.diff(layout.block_start), n)[block - 1]) & (
+        block <= knapsacks
+    )
     is_tie = is_inner & (length == 2) & reduce_segments(np.logical_or, is_hub, A.indptr, False)
     is_inner &= (length > 2) | is_tie  # a block with an excess column has a hub for its switch
     is_plain[:knapsacks] = is_plain[is_tie] = False
@@ -51,7 +53,9 @@ def fit_of(layout: Layout) -> tuple[Fit, str]:
     has_few_others = _are_few(others, plain)
     is_counted = np.bincount(A.indices[np.repeat(is_plain, length)], minlength=n)
     is_excess = (np.bincount(A.indices, minlength=n) == 1) & (np.arange(n) < held)
-    is_mostly_counted = np.count_nonzero(is_counted + layout.is_switch + is_excess) >= THRESHOLDS.most * n > 0
+    is_mostly_counted = (
+        np.count_nonzero(is_counted + layout.is_switch + is_excess) >= THRESHOLDS.most * n > 0
+    )
 
     if knapsacks > 1 and held >= THRESHOLDS.most * n and is_mostly_counted:
         reason = f"{knapsacks:,} blocks as diagrams, with {m - layout.blocks:,} rows priced"
@@ -72,5 +76,5 @@ def fit_of(layout: Layout) -> tuple[Fit, str]:
     if is_demand.sum() >= THRESHOLDS.most * m and THRESHOLDS.columns_per_row * m <= n:
         return Fit.STRONG, f"{m:,} rows priced, most of which cover several times"
     # Prices bound fixed charges on flows badly. On whole numbers a short try often ends in a proof.
-    fit = Fit.WEAK if form.continuous.any() else Fit.FAIR
+    fit = Fit.WEAK if form.continuous.any() and form.program is None else Fit.FAIR
     return fit, f"{m - layout.blocks:,} rows of many kinds would be priced"

@@ -16,7 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from ...model.arrays import Array, offsets, owners, reduce_segments
-from ...structure.binaries import row_sums, value_offset
+from ...model.matrices import row_sums
+from ...structure.binaries import value_offset
 from ...structure.blocks import Layout
 from .thresholds import THRESHOLDS
 
@@ -80,7 +81,9 @@ class Form:
         rows = np.bincount(A.indices[np.repeat(counts, length)], minlength=A.shape[1])
         shares = (self.profit // np.maximum(rows, 1))[A.indices]
         best = counts * reduce_segments(np.maximum, shares, A.indptr, 0)
-        return np.clip(best, self.least_price * (form.low > 0), self.most_price * (form.high < length))
+        return np.clip(
+            best, self.least_price * (form.low > 0), self.most_price * (form.high < length)
+        )
 
     @cached_property
     def usual_profit(self) -> float:
@@ -117,6 +120,19 @@ class Form:
         form = self.layout.form
         return form.base + np.bincount(form.origin, form.step * (state == 1), len(form.base))
 
+    def state_of(self, x: Array) -> Array:
+        """A state whose integer columns give those of `x`. Continuous ones are free."""
+        form = self.layout.form
+        size, is_flipped = np.abs(form.step), form.step < 0
+        left = x - form.base + np.bincount(form.origin, size * is_flipped, len(x))
+        state, waiting = np.zeros(len(size), np.int8), np.lexsort((-size, form.origin))
+        while len(waiting):  # each variable's largest digit first
+            is_next = np.diff(form.origin[waiting], prepend=-1) > 0
+            own, waiting = waiting[is_next], waiting[~is_next]
+            state[own] = left[form.origin[own]] > size[own] - 0.5
+            left[form.origin[own]] -= state[own] * size[own]
+        return np.where(form.continuous, FREE, state ^ is_flipped).astype(np.int8)
+
     def within(self, state: Array) -> tuple[Form, Array]:
         """The form on a state's free columns, and which rows it keeps."""
         layout, form = self.layout, self.layout.form
@@ -144,7 +160,9 @@ class Form:
         )
         starts = slot[layout.block_start[np.append(is_kept[: layout.blocks], True)]]
         knapsacks = int(is_kept[: layout.knapsacks].sum())
-        by_row = (values[rows] for values in (self.least_price, self.most_price, self.row_scale))
+        most = self.most_price[rows]
+        most[:knapsacks][smaller.high[:knapsacks] < self.width] = 0  # the table is now exact
+        by_row = self.least_price[rows], most, self.row_scale[rows]
         own = state[layout.group_start[0] : layout.group_start[-1]]
         groups = layout.groups.within(own == FREE, own == 1), layout.is_grouped[rows]
         layout = Layout(smaller, starts, knapsacks, layout.is_switch[is_free], *groups)

@@ -30,13 +30,14 @@ class Heuristics:
 
     def outcomes(self) -> Iterator[Outcome]:
         """An endless search, in short pieces."""
-        share = THRESHOLDS.neighbourhood
+        share, dives = THRESHOLDS.neighbourhood, itertools.count()
         for turn in itertools.count():
             best, x = self._incumbent()
             if (state := self._root.state_above(best)) is None:
                 return
-            if x is None or turn % THRESHOLDS.dive_period == 0:
-                yield from self._dive(state, turn)
+            period = 2 if self._root.is_far_above(best) else THRESHOLDS.dive_period
+            if x is None or turn % period == 0:
+                yield from self._dive(state, next(dives))
             else:
                 is_exhausted = yield from self._search(self._near(state, x, share))
                 share = min(1.0, share * 1.3) if is_exhausted else share / 1.3
@@ -53,6 +54,7 @@ class Heuristics:
         yield Outcome(0, work=self._set_up_work)
         start, layout = brancher.root().children, brancher.form.layout
         stack, failures = [(start.states[0], start.prices[0])], 0
+        one_step = THRESHOLDS.dive._replace(iterations=1)
         while stack and failures < THRESHOLDS.dead_ends:
             best = self._incumbent()[0]
             node, outcome = solve_node(brancher, *stack.pop(), best, THRESHOLDS.dive)
@@ -73,21 +75,22 @@ class Heuristics:
             block = int(np.searchsorted(layout.block_start, column, side="right")) - 1
             if block < layout.knapsacks and not is_torn.any() and not is_sure[column]:
                 # The paths agree on nothing, as among alike bins. One of them fills this block.
-                one_step = THRESHOLDS.dive._replace(iterations=1)
                 path, outcome = solve_node(brancher, children[1], node.prices, best, one_step)
                 yield outcome
                 own = slice(*layout.block_start[block : block + 2])
                 is_sure[own] |= is_open[own] & (path.average[own] == 1) if path else False
             children[2, is_sure] = 1
             stack += [(child, node.prices) for child in children[: 2 + is_sure.any()]]
+            if not is_torn.any():  # the paths may be a solution, but for a slack or a few columns
+                is_free = (node.state == FREE) & ~layout.form.continuous
+                whole = np.where(is_free, node.average > 0.5, node.state).astype(np.int8)
+                yield solve_node(brancher, whole, node.prices, best, one_step)[1]
 
     def _near(self, state: Array, x: Array, share: float) -> Array:
         """Keep a solution's columns at 1, but for a share: first those that the paths leave out."""
-        root, form = self._root, self._root.form.layout.form
-        is_binary = np.bincount(form.origin)[form.origin] == 1
-        is_one = (x[form.origin] != form.base[form.origin]) & is_binary & ~form.continuous
-        ones = np.flatnonzero(is_one & (state == FREE))
-        order = np.argsort(root.average[ones] + self._rng.random(len(ones)))
+        ones = np.flatnonzero((self._root.form.state_of(x) == 1) & (state == FREE))
+        noise = THRESHOLDS.noise * self._rng.random(len(ones))
+        order = np.argsort(self._root.average[ones] + noise)
         state[ones[order[int(share * len(ones)) + 1 :]]] = 1
         return state
 

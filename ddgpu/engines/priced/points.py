@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...bounds.linear import solve_lp
+from ...formulations.program import Program
 from ...model import Model, SolverError
 from ...model.arrays import Array
 from ...model.tolerances import violated_rows
@@ -19,12 +20,16 @@ _LP_ENTRY_WORK = 1000.0
 
 
 class Completion:
-    """Checks a point exactly. Continuous columns get their best values: each on its own if no row
-    holds two, and else from an LP."""
+    """Checks a point exactly. Slacks and continuous columns get their best values: each on its
+    own if no row holds two, and else from an LP."""
 
     def __init__(self, model: Model, form: Binaries) -> None:
         self._weights, self._program, self.work = form.weights, form.program, 2e4 + form.A.nnz
-        self.needs_lp = False
+        self.needs_lp, self._slacks = False, form.slacks
+        if form.program is not None and len(form.slacks):
+            entries = form.program.A[:, form.slacks].tocsc()
+            entries.eliminate_zeros()
+            self._rows, self._entries = entries.indices, entries.data
         if form.program is None:
             self._model, self._columns = model, np.flatnonzero(~model.integer)
             A = model.A[:, self._columns]
@@ -36,6 +41,8 @@ class Completion:
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The value of the best solution with the integer columns of `x`, and that solution."""
         if self._program is not None:
+            if len(self._slacks):
+                x[self._slacks] = self._best_slacks(self._program, x.astype(np.int64))
             is_solution = self._program.satisfied(x.astype(np.int64))
             return float(self._weights @ x) if is_solution else -math.inf, x
         model, columns, rows = self._model, self._columns, self._rows
@@ -53,6 +60,14 @@ class Completion:
         if self.needs_lp and np.isin(broken, self._lp_rows).all():
             raise SolverError(f"the LP of a leaf gave a point that breaks {model._violation(x)}")
         return -math.inf, x
+
+    def _best_slacks(self, program: Program, x: Array) -> Array:
+        slacks, entries, domains = self._slacks, self._entries, program.domains
+        room = (program.rhs - program.A @ x)[self._rows]
+        edge = x[slacks] + np.sign(entries) * (room // np.abs(entries))
+        low, high, weights = domains.low[slacks], domains.high[slacks], self._weights[slacks]
+        is_drawn = weights * entries > 0  # towards the row's side
+        return np.clip(np.where(is_drawn, edge, np.where(entries > 0, low, high)), low, high)
 
     def _by_lp(self, low: Array, high: Array, lower: Array, upper: Array) -> Array:
         """Closed switches fix most columns, so the LP is only on the others."""

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ...backends import Backend
+from ...bounds.linear import solve_lp
 from ...model.arrays import Array
 from ...search.tree import Outcome
 from .brancher import ALWAYS, BOLDNESS, BOUND, OPEN, STATUS, Nodes, PricedBrancher
@@ -63,6 +64,10 @@ class Solved:
         worth = min(worth, math.ldexp(self.form.usual_profit, self.form.shift))
         return math.ldexp(max(min(loss, worth), _LEAST_LOSS * worth, 1.0), -self.form.shift)
 
+    def is_far_above(self, best: float) -> bool:
+        """Whether an incumbent is of no use, as one that pays penalties is."""
+        return self.bound - best > THRESHOLDS.far * self.form.usual_profit
+
     @property
     def rounded_bound(self) -> float:
         return float(self.form.value(np.int64(self.profit_bound)))
@@ -89,15 +94,28 @@ def solve_node(
     return Solved(form, state, prices, bound, profits, marginals[:, :2], average, boldness), outcome
 
 
+def lp_prices(form: Form, seconds: float) -> Array | None:
+    """The duals of the form's LP, on the rows that are priced."""
+    own, n = form.layout.form, form.shape[1]
+    sides = own.low * 1.0, own.high * 1.0, np.zeros(n), np.ones(n)
+    lp = solve_lp(own.weights[own.origin] * own.step, own.A * 1.0, *sides, seconds)
+    if lp.x is None:
+        return None
+    limits = form.least_price, form.most_price
+    return np.clip(np.ldexp(lp.duals, form.shift), *limits).astype(np.int64).clip(*limits)
+
+
 def solve_root(
     form: Form,
     complete: Completion,
     backend: Backend,
     to_beat: Callable[[], float],
     descent: Descent,
+    prices: Array | None = None,
 ) -> Iterator[tuple[Solved | None, Outcome]]:
     """The root after each of some launches. It is None, and the last, if the root is closed."""
-    prices, state = form.first_prices, np.full(form.shape[1], FREE, np.int8)
+    prices = form.first_prices if prices is None else prices
+    state = np.full(form.shape[1], FREE, np.int8)
     brancher = PricedBrancher(form, complete, prices, math.inf, form.usual_profit).load(backend)
     in_time = int(THRESHOLDS.launch_work / form.iteration_work)
     descent = descent._replace(

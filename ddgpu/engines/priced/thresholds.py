@@ -37,6 +37,7 @@ class Thresholds:
     lone_root: Descent = _LONE_ROOT  # where no search follows, so that the last digits count
     root_launches: int = 30  # each starts again from the best prices; the last rarely add much
     launch_work: float = 30 * MILLISECOND  # of one node; limits are heeded between launches
+    lp_share: float = 0.1  # the LP's duals are tried once they cost this share of the work so far
     top: Descent = _TOP  # a tree's first node, whose prices all others start from
     top_share: float = 0.03  # of a large tree's work, which goes into longer steps at that node
     node: Descent = _NODE
@@ -67,9 +68,10 @@ class Thresholds:
     dive: Descent = _DIVE
     dive_period: int = 8  # turns; the others search near the incumbent, which is less diverse
     core_per_row: int = 5  # columns that the first dive keeps; fewer are quicker, and may fail
+    far: float = 50  # usual profits; an incumbent this far below the bound counts as none
     dead_ends: int = 20  # after which a dive gives up
     agreement: float = 0.8  # a dive takes the columns that this share of the paths take
-    noise: float = 0.3  # in later dives' choices
+    noise: float = 0.3  # in later dives' choices, and in which columns are let go
     neighbourhood: float = 0.3  # of the incumbent's columns that are let go at first
     neighbourhood_nodes: int = 100  # more search larger neighbourhoods, and fewer of them
 

@@ -56,7 +56,7 @@ def _groups(rng, kind, heaviest):
 
 
 def small_model(seed, kind=None, mixed=False):
-    """If `mixed`, a few columns are continuous, and a row may be soft."""
+    """A row may be soft. If `mixed`, a few columns are continuous."""
     rng = np.random.default_rng(seed)
     kind, heaviest = kind or KINDS[seed % len(KINDS)], rng.choice([9, 9, 60, 10**6, 10**11])
     n, rows = (_grid if kind in KINDS[:3] else _groups if kind == "groups" else _sets)(
@@ -76,10 +76,15 @@ def small_model(seed, kind=None, mixed=False):
     low, high = low - A @ flips, high - A @ flips
     A, c = A * np.where(flips, -1, 1), c * np.where(flips, -1, 1)
     lower, upper = np.where(flips, 1 - upper, 0), np.where(flips, 1, upper)
-    if mixed and rng.integers(2):
+    is_soft = rng.integers(2 if mixed else 3) == 0
+    if is_soft:
         A = np.column_stack([A, -np.eye(len(A))[-1]])
-        c, integer = np.append(c, np.abs(c).mean() / 4), np.append(integer, False)
-        lower, upper, high[-1] = np.append(lower, 0), np.append(upper, INF), high[-1] - 1
+        c, integer = np.append(c, np.ceil(np.abs(c).mean() / 4)), np.append(integer, not mixed)
+        lower, upper, high[-1] = (
+            np.append(lower, 0),
+            np.append(upper, INF if mixed else 3),
+            high[-1] - 1,
+        )
     A[turns], low[turns], high[turns] = -A[turns], -high[turns], -low[turns]
     i, j, sign = rng.permutation(len(A)), rng.permutation(len(c)), rng.choice([1, -1])
     return Model.from_arrays(

@@ -218,17 +218,26 @@ def test_the_root_bound_lies_between_the_lp_and_the_optimum(seed):
     assert (found.formulation, found.captured.sum(), found.implied.sum()) == ("priced", 5, 0)
 
 
-def test_a_batch_of_an_assignment_model_gets_the_priced_bounds():
+def test_a_batch_of_an_assignment_model_gets_the_priced_bounds_alone(monkeypatch):
     model = families.reworded(families.assignment("c", 5, 16, 0), 0)
     rng, best = np.random.default_rng(0), solve(model, method="dd").x
     fixed = rng.random((5, 80)) < 0.3
     values = np.where(rng.random((5, 80)) < 0.06, 1 - best, best)
     lower, upper = np.where(fixed, values, 0), np.where(fixed, values, 1)
+    lower[0], upper[0] = best, best
     optima = np.array(
         [milp_optimum(model._replace(lower=a, upper=b)) for a, b in zip(lower, upper, strict=True)]
     )
     merged = bound_batch(model, lower, upper, width=8, order="given").dual
-    priced = bound_batch(model, lower, upper).dual
+    found = bound_batch(model, lower, upper)
+    priced, has_point = found.dual, np.isfinite(found.primal)
+    assert found.exact[0]
+    assert (priced == optima)[found.exact].all()
+    assert ((lower <= found.x) & (found.x <= upper))[has_point].all()
+    assert [model.value(x) for x in found.x[has_point]] == found.primal[has_point].tolist()
+    monkeypatch.setattr("ddgpu.api.bounding.bound_nodes", None)
+    lower[1, 0], upper[1, 0] = 0.3, 0.7
+    assert bound_batch(model, lower, upper).dual[1] == math.inf
     assert (priced <= optima).all()
     assert (priced >= 0.98 * optima).all()
     assert (priced > merged).any()
