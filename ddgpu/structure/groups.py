@@ -112,8 +112,8 @@ def find_groups(form: Binaries, width: int = THRESHOLDS.width) -> Grouping | Non
     if length[owner >= 0].sum() < THRESHOLDS.least_held * A.nnz:
         return None
     if (count := group.max() + 1) > THRESHOLDS.few_groups:
-        sample = (np.where(labels == count // 2, 0, -1) for labels in (group, owner))
-        if not ((tried := _compiled(form, *sample, width)) and tried.groups.count):
+        columns, rows = (np.where(labels == count // 2, 0, -1) for labels in (group, owner))
+        if not ((tried := _compiled(form, columns, rows, width)) and tried.groups.count):
             return None
     found = _compiled(form, group, owner, width)
     return found if found and len(found.columns) >= least else None

@@ -112,7 +112,7 @@ class PricedSearch(TreeEngine):
 
     def _from_duals(self, root: Solved, tree: Tree) -> Generator[float, None, Solved | None]:
         """The root from the LP's duals if that beats the tree's bound, as where the prices stalled;
-        else the same, since a vertex fixes less. The LP is solved once, when it has become cheap."""
+        else the same, since a vertex fixes less. The LP is solved once, when it is cheap enough."""
         work = _LP_WORK + _LP_ENTRY_WORK * root.form.layout.form.A.nnz
         if self._has_tried_duals or work > THRESHOLDS.lp_share * self.spent:
             return root
