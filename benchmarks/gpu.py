@@ -109,33 +109,31 @@ def agree(first: Range, second: Range) -> bool:
 
 def compare(chosen: Sequence[Job], is_modelled: bool, lists_kernels: bool = False) -> int:
     gpu, native = choose_backend("cuda", 1), choose_backend("native", 1)
-    rows, wrong = [], []
+    if is_modelled:
+        columns = ["launches", "waits", "modelled", "host's own"]
+        ratio = "modelled ratio"
+        note = "The device's time is a model of an A100, not a measurement."
+    else:
+        columns, ratio = ["measured"], "ratio"
+        note = f"GPU: {gpu.xp.cuda.runtime.getDeviceProperties(0)['name'].decode()}."
+    header, wrong, listings = ["job", *columns, "`native`, one core", ratio], [], []
+    print(table(header, []), flush=True)
     for job in chosen:
-        print(f"running {job.name}", file=sys.stderr)
         one_core, expected = _measured(job, native)
         if is_modelled:
             totals, host, answer = _modelled(job, gpu)
             seconds = totals.seconds + host
             cells = [f"{totals.launches:,}", f"{totals.waits:,}", _ms(totals.seconds), _ms(host)]
             if lists_kernels:
-                print(f"{job.title}\n{report.as_text(totals)}\n")
+                listings.append(f"\n{job.title}\n{report.as_text(totals)}")
         else:
             seconds, answer = _measured(job, gpu)
             cells = [_ms(seconds)]
-        rows.append([job.title, *cells, _ms(one_core), figure(one_core / seconds)])
+        row = [job.title, *cells, _ms(one_core), figure(one_core / seconds)]
+        print(table(header, [row]).splitlines()[-1], flush=True)
         if not agree(expected, (gpu.get(answer[0]), gpu.get(answer[1]))):
             wrong.append(job.name)
-    if is_modelled:
-        columns = ["launches", "waits", "modelled", "host's own"]
-        ratio, note = (
-            "modelled ratio",
-            "The device's time is a model of an A100, not a measurement.",
-        )
-    else:
-        columns, ratio = ["measured"], "ratio"
-        note = f"GPU: {gpu.xp.cuda.runtime.getDeviceProperties(0)['name'].decode()}."
-    print(table(["job", *columns, "`native`, one core", ratio], rows))
-    print(f"\n{note} Host: {machine()}.")
+    print(f"\n{note} Host: {machine()}.", *listings, sep="\n")
     if wrong:
         print(f"cuda and native contradict each other on: {', '.join(wrong)}", file=sys.stderr)
     return int(bool(wrong))

@@ -20,18 +20,20 @@ struct IntervalRows {
     i64 *above = below + variables, *slack = above + variables;
     below[j] = above[j] = 0;
     for (i64 r = 0; r < rows; ++r) {
-      i64 least = 0, most = 0;
-      for (i64 e = first_entry[r]; e < first_entry[r + 1]; ++e) {
-        const i64 k = column[e], a = entry[e];
-        if (k == j) slack[r] -= a * value;
-        least += a * (a > 0 ? -below[k] : above[k]);
+      i64 least = 0, most = 0, widest = 0, used = 0;
+      for (i64 e = first_entry[r], end = first_entry[r + 1]; e < end; ++e) {
+        const i64 k = column[e], a = entry[e], from = -a * below[k], to = a * above[k];
+        const i64 low = smaller(from, to), high = larger(from, to);
+        if (k == j) used += a;
+        least += low, most += high, widest = larger(widest, high - low);
       }
-      if (least > slack[r]) return false;
-      for (i64 e = first_entry[r]; e < first_entry[r + 1]; ++e) {
-        const i64 k = column[e], a = entry[e], reach = (slack[r] - least) / (a > 0 ? a : -a);
-        if (a > 0) above[k] = smaller(above[k], reach - below[k]);
-        else below[k] = smaller(below[k], reach - above[k]);
-        most += a * (a > 0 ? above[k] : -below[k]);
+      const i64 room = (slack[r] -= used * value) - least;
+      if (room < 0) return false;
+      for (i64 e = first_entry[r], end = first_entry[r + 1]; e < end && widest > room; ++e) {
+        const i64 k = column[e], size = entry[e] > 0 ? entry[e] : -entry[e], range = below[k] + above[k];
+        if (size * range <= room) continue;
+        const i64 lost = range - room / size;
+        (entry[e] > 0 ? above : below)[k] -= lost, most -= size * lost;
       }
       slack[r] = smaller(slack[r], most);
     }

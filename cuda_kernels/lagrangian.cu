@@ -98,22 +98,40 @@ template <class A> struct Oracle {
     }
   }
 
-  METHOD void sweep(int count) const {
-    for (int t = 0; t < count; ++t) {
-      const i32 *at = layer(t), *head = heads(at);
-      const int fan = at[FAN], nodes = at[LAYER_FIELDS + FIRST_NODE] - at[FIRST_NODE];
-      const double cost = reduced[at[COLUMN]], low = lowest[at[COLUMN]];
-      double* own = length + at[FIRST_NODE];
-      if (fan == 2) {
-        const double first = cost * low, second = cost * (low + 1);
-        FOR_INT_LANES(v, nodes) own[v] = larger(first + length[head[2 * v]], second + length[head[2 * v + 1]]);
-      } else {
-        FOR_INT_LANES(v, nodes) {
-          double best = -INF;
-          for (int k = 0; k < fan; ++k) best = larger(best, cost * (low + k) + length[head[v * fan + k]]);
-          own[v] = best;
-        }
+  METHOD void sweep_layer(const i32* at, int nodes, const i32* head) const {
+    const int fan = at[FAN];
+    const double cost = reduced[at[COLUMN]], low = lowest[at[COLUMN]];
+    double* own = length + at[FIRST_NODE];
+    if (fan == 2) {
+      const double first = cost * low, second = cost * (low + 1);
+      FOR_INT_LANES(v, nodes) own[v] = larger(first + length[head[2 * v]], second + length[head[2 * v + 1]]);
+    } else {
+      FOR_INT_LANES(v, nodes) {
+        double best = -INF;
+        for (int k = 0; k < fan; ++k) best = larger(best, cost * (low + k) + length[head[v * fan + k]]);
+        own[v] = best;
       }
+    }
+  }
+
+  // A thin layer would spend most of its time waiting for its heads, so a GPU fetches those of many
+  // layers at once. They take the place of `error`, which has been added up by now.
+  METHOD void sweep(int count) const {
+    i32* const window = (i32*)error;
+    const int room = 2 * (int)a.columns;
+    int begin = 0, end = 0;  // of the heads in the window
+    for (int t = 0; t < count; ++t) {
+      const i32* at = layer(t);
+      const int nodes = at[LAYER_FIELDS + FIRST_NODE] - at[FIRST_NODE], first = at[FIRST_HEAD], arcs = nodes * at[FAN];
+      const bool is_thin = !team.ALONE && 2 * arcs <= room;
+      if (is_thin && first + arcs > end) {
+        const i32* last = layer(count - 1);
+        const int all = last[FIRST_HEAD] + (last[LAYER_FIELDS + FIRST_NODE] - last[FIRST_NODE]) * last[FAN];
+        begin = first, end = first + smaller(room, all - first);
+        FOR_INT_LANES(k, end - begin) window[k] = heads(at)[k];
+        team.sync();
+      }
+      if (team.lane() < nodes) sweep_layer(at, nodes, is_thin ? window + (first - begin) : heads(at));
       team.sync();
     }
   }
@@ -153,13 +171,13 @@ template <class A> struct Oracle {
         if (!is_finite(point[j])) point[j] = best_end(0, a.lower[i * a.columns + j], a.upper[i * a.columns + j]);
       team.sync();
     }
+    const double column_size = add(a.columns, [&](i64 j) { return error[j]; });
     sweep((int)shape[LAYERS]);
     if (team.is_first()) follow((int)shape[ROOT], (int)shape[LAYERS]);
     double* const side = error + a.columns;
     FOR_LANES(r, a.rows) side[r] = trial[r] * (trial[r] > 0 ? a.row_upper[r] : a.row_lower[r]);
     const double sides = add(a.rows, [&](i64 r) { return side[r]; });
-    const double size = add(a.columns, [&](i64 j) { return error[j]; }) +
-                        add(a.rows, [&](i64 r) { return magnitude(side[r]); });
+    const double size = column_size + add(a.rows, [&](i64 r) { return magnitude(side[r]); });
     bool is_broken = false;
     FOR_LANES(r, a.rows) {
       double activity = 0;

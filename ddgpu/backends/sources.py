@@ -6,6 +6,7 @@ import os
 import re
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,9 +35,11 @@ class Kernel(NamedTuple):
 
     def in_order(self, arguments: Mapping[str, Any]) -> list[Any]:
         """Named arguments in the order of the declaration."""
-        if odd := {parameter.name for parameter in self.parameters} ^ set(arguments):
-            raise TypeError(f"missing or unknown arguments of a kernel: {', '.join(sorted(odd))}")
-        return [arguments[parameter.name] for parameter in self.parameters]
+        if len(arguments) == len(self.parameters):
+            with suppress(KeyError):
+                return [arguments[parameter.name] for parameter in self.parameters]
+        odd = {parameter.name for parameter in self.parameters} ^ set(arguments)
+        raise TypeError(f"missing or unknown arguments of a kernel: {', '.join(sorted(odd))}")
 
     def options(self, arguments: Mapping[str, Any]) -> tuple[str, ...]:
         """How to compile the file for a launch with these arguments."""

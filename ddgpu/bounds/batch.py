@@ -149,6 +149,7 @@ class Batch:
     """
 
     compiled: Compiled
+    _has_refused = False  # the model has refused a solution of the kernels
 
     def __init__(
         self, relaxation: Relaxation, nodes: Nodes, cutoff: Array, options: BoundOptions,
@@ -202,6 +203,7 @@ class Batch:
         if before is not None and len(better := np.flatnonzero(primal > self._primal)):
             wrong = better[[not relaxation.model.is_feasible(p) for p in backend.get(x[better])]]
             primal[wrong] = self._primal[wrong]
+            self._has_refused |= bool(len(wrong))
             x[wrong] = backend.xp.where(
                 backend.put(primal[wrong, None] > -math.inf), before[wrong], 0
             )
@@ -232,16 +234,18 @@ class Batch:
         columns = relaxation.structure.domains.low, np.flatnonzero(relaxation.inside)
         descent = Descent(backend, rows, diagrams, *columns, np.array(starts), given)
         turns = at_once = len(starts) + iterations
-        if not relaxation.is_pure:
-            at_once = 1
-        elif options.watch:
+        if options.watch:
             at_once = max(1, int(_WATCHED_WORK * backend.speed() / descent.turn_work))
-        for turn in range(0, turns, at_once):
-            if options.watch:
-                options.watch()
-            with self._checking_solutions():
-                goes_on = descent.advance(turn, min(turn + at_once, turns))
-            if not goes_on:
+        for step in (at_once, 1):  # a refused solution may have hidden others, or ended the turns
+            self._has_refused = False
+            for turn in range(0, turns, step):
+                if options.watch:
+                    options.watch()
+                with self._checking_solutions():
+                    goes_on = descent.advance(turn, min(turn + step, turns))
+                if not goes_on:
+                    break
+            if step == 1 or not self._has_refused:
                 break
         self._dual = backend.get(given["dual"])
 

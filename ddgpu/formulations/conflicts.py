@@ -87,8 +87,9 @@ class _Batch(Formulation):
         given = -1 if self.order is None else int(self.order[depth])
         graph, count = self._graph, len(self._unplaced)
         variable = self.backend.xp.empty(count, np.int64)
+        tasks = len(layer.value) // count // 8  # fewer lanes, since adding theirs up is dear
         self.backend.launch_teams(
-            "choose_variables", count, layer_lanes(len(layer.value) // count), _COUNTER_BYTES,
+            "choose_variables", count, layer_lanes(tasks), _COUNTER_BYTES,
             states=layer.states, words=self.words, half=graph.half, first=layer.first,
             idle=graph.idle, given=given, unplaced=self._unplaced, variable=variable,
         )  # fmt: skip

@@ -97,6 +97,23 @@ def test_a_watch_changes_no_bound(backend, monkeypatch):
     assert watch.call_count > 10
 
 
+def test_a_solution_that_the_model_refuses_hides_no_other(monkeypatch):
+    model = graph_with_knapsacks(30, 0.2)._replace(integer=np.arange(30) % 7 > 0)
+    nodes = np.zeros((1, 30)), np.ones((1, 30))
+    best = bound_batch(model, *nodes, width=1)
+    judged = []
+
+    def is_feasible(_, x):
+        judged.append(model.c @ x)
+        return judged[-1] < best.primal[0] and (model.A @ x <= model.row_upper).all()
+
+    monkeypatch.setattr(Model, "is_feasible", is_feasible)
+    found = bound_batch(model, *nodes, width=1)
+    others = [value for value in judged if value < best.primal[0]]
+    assert len(set(others)) > 1 and found.primal[0] == max(others) == model.c @ found.x[0]
+    assert found.dual[0] >= best.primal[0]
+
+
 def test_the_rounding_of_a_large_objective_is_allowed_for(backend):
     c = [70303961147, 68804711593, 97024518738, 70453049968, 17532828134, 72615000388]
     c += [67309713476, 41148228414, 69051793813, 79693152878, 65566546092, 30080152985]

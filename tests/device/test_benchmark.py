@@ -26,6 +26,12 @@ def test_the_table_says_whether_its_times_are_modelled(simulated, capsys, is_mod
     assert row.startswith("| doubling | 2 | 0 |") == is_modelled
 
 
+def test_a_row_is_printed_before_the_next_job_starts(simulated, capsys):
+    with pytest.raises(ZeroDivisionError):
+        gpu.compare([doubling(0.0), gpu.Job("failing", "failing", lambda _: 1 / 0)], True)
+    assert "| doubling |" in capsys.readouterr().out
+
+
 def test_a_wrong_answer_fails_the_command(simulated, capsys):
     assert gpu.compare([doubling(1.0)], True) == 1
     assert "contradict each other on: doubling" in capsys.readouterr().err
