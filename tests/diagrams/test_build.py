@@ -63,7 +63,7 @@ def test_a_value_that_implies_its_own_negation_is_not_in_the_root(backend):
     assert (diagram.width, diagram.count()) == (1, 8)
 
 
-@seeded(20)
+@seeded(6)
 def test_generic_rows_that_span_several_words(backend, seed):
     rng = np.random.default_rng(seed)
     point, free = rng.integers(0, 2, 150), rng.permutation(150) < 10

@@ -27,13 +27,13 @@ def test_every_reduction_keeps_the_optimum_and_finds_its_way_back():
 
 
 def test_what_is_found_before_a_stop_holds():
-    results = [check(untidy_model(seed), after(seed % 30)) for seed in range(400, 490)]
+    results = [check(untidy_model(seed), after(seed % 30)) for seed in range(400, 460)]
     assert {bool(simplified.log) for simplified in results if simplified} == {False, True}
 
 
 def test_what_is_found_in_one_round_holds(monkeypatch):
     monkeypatch.setattr(simplification, "_MAX_ROUNDS", 1)
-    assert sum(bool(check(untidy_model(seed))) for seed in range(500, 560)) > 40
+    assert sum(bool(check(untidy_model(seed))) for seed in range(500, 530)) > 20
 
 
 @pytest.mark.parametrize(

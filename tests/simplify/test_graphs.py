@@ -99,6 +99,7 @@ def check_graph(model, should_stop=lambda: False):
 def test_graph_reductions_keep_the_optimum(monkeypatch, in_rounds):
     if in_rounds:
         monkeypatch.setattr(conflicts, "_FEW", 0)
+        monkeypatch.setattr(conflicts, "_SEARCHED", 0)
         monkeypatch.setattr(struction, "_MOST_EDGES", np.inf)
     applied = Counter()
     for seed in range(100):
@@ -106,7 +107,7 @@ def test_graph_reductions_keep_the_optimum(monkeypatch, in_rounds):
         applied.update(list(check_graph(graph).log))
         check_graph(as_rows(graph, seed))
         check_graph(graph, after(seed % 7))
-    assert sum(count >= 5 for name, count in applied.items() if "vertices" in name) >= 6
+    assert sum(count >= 5 for name, count in applied.items() if "vertices" in name) >= 5 + in_rounds
 
 
 def test_structions_solve_a_weighted_mesh():

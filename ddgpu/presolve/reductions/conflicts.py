@@ -22,6 +22,7 @@ _SPARSE_DEGREE = 12  # on average; the reductions find next to nothing in denser
 _FRINGE = (3, 0.05)  # unless this degree or less is that of such a share of the vertices
 _NEAR_STEPS = 4  # a dense graph is nearly always connected by paths this short
 _FEW = 2000  # vertices, below which rounds over arrays save nothing
+_SEARCHED = 200  # vertices, which a search settles in about the time that structions take
 _SET_ENTRIES = 1_000_000  # vertices and ends of edges; as Python sets, each takes about 100 bytes
 
 
@@ -54,7 +55,7 @@ class Conflicts:
             if 0 < graph.n + len(graph.tails) <= _SET_ENTRIES:
                 poll()
                 Reducer(graph, log).run(poll)
-                if graph.n:
+                if graph.n > _SEARCHED:
                     StructionReducer(graph, log).run(poll)
 
     def models(self, members: list[Array], maximize: bool) -> tuple[list[GraphModel], float]:

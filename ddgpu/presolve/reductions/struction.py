@@ -43,6 +43,11 @@ class StructionReducer(Reducer):
         super().__init__(graph, Counter())
         self._waiting, self._later = {}, self._waiting
         self._tries, self._outer_log = 0, log
+        self._changed: set[int] = set()
+
+    def _examine(self, v: int) -> None:
+        self._changed.add(v)
+        super()._examine(v)
 
     def _write_back(self) -> None:
         if sum(map(len, self._near.values())) <= _MOST_EDGES * len(self._graph.tails):
@@ -54,7 +59,8 @@ class StructionReducer(Reducer):
         self._tries += 1
         if self._tries > _FIRST_TRIES + _TRIES * (self._graph.n - len(near)):
             self._later.clear()
-        super()._examine_closely(v)
+        if v in self._changed:
+            super()._examine_closely(v)
         if v not in near or len(near[v]) > _MAX_DEGREE:
             return
         around = sorted(near[v], key=weight.__getitem__, reverse=True)
@@ -68,11 +74,8 @@ class StructionReducer(Reducer):
         for u in closed:
             self._remove(u)
         numbers = [v, *around][: len(sets)]
-        self._moves.append(
-            _Struction(
-                v, tuple(around), {u: own for u, (own, _) in zip(numbers, sets, strict=True)}
-            )
-        )
+        members = {u: own for u, (own, _) in zip(numbers, sets, strict=True)}
+        self._moves.append(_Struction(v, tuple(around), members))
         for u, (_, total), others in zip(numbers, sets, beyond, strict=True):
             for w in others:
                 near[w].add(u)
