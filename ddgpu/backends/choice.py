@@ -7,7 +7,6 @@ import re
 import sys
 import warnings
 from dataclasses import dataclass
-from functools import cache
 from importlib.util import find_spec
 
 from ..model import BackendError, InputError
@@ -25,6 +24,10 @@ class _GpuCosts:
     compile_seconds: float = 7.0  # while CuPy's cache lacks the kernels
     job_seconds: float = 0.005  # the launches and copies of even the smallest job
     speed: float = 30.0  # in `native` cores
+    missed_seconds: float = 5.0  # on the CPU; a shorter job is not told that the GPU cannot run
+
+
+_said: set[str] = set()
 
 
 def gpu_work(threads: int | None = None) -> float:
@@ -55,11 +58,12 @@ def choose_backend(name: str | Backend, threads: int | None = None, work: float 
             try:
                 return choose_backend("cuda", threads)
             except BackendError as error:
-                _say_once(f"ddgpu runs on the CPU: {error}")
+                if work / threads >= 1e9 * _GpuCosts.missed_seconds:
+                    _say_once("ddgpu runs on the CPU", error)
         try:
             return NativeBackend(threads)
         except BackendError as error:
-            _say_once(f"ddgpu runs on its slow path, numpy: {error}")
+            _say_once("ddgpu runs on its slow path, numpy", error)
             name = "numpy"
     if name == "native":
         return NativeBackend(threads)
@@ -74,6 +78,7 @@ def choose_backend(name: str | Backend, threads: int | None = None, work: float 
     raise InputError(f"unknown backend {name!r}: choose from auto, native, numpy, cuda, cuda:N")
 
 
-@cache
-def _say_once(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=4)
+def _say_once(what: str, cause: BackendError) -> None:
+    if what not in _said:
+        _said.add(what)
+        warnings.warn(f"{what}: {cause}", RuntimeWarning, stacklevel=4)

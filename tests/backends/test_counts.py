@@ -43,6 +43,12 @@ def test_a_batch_of_bounds_takes_five_launches_at_any_size(simulated, name):
 
 
 @slow
+def test_continuous_columns_add_no_launch_per_iteration(simulated):
+    model = graph_with_knapsacks(24, 0.15)._replace(integer=np.arange(24) % 7 > 0)
+    assert bounding(simulated, model, 4).kernels["descend"].launches == 1
+
+
+@slow
 def test_a_narrow_diagram_takes_one_launch_to_compile_and_no_wait_per_layer(simulated):
     def building(n):
         with profile() as totals:

@@ -23,7 +23,7 @@ from .recording import recorded, replay
 
 @pytest.fixture
 def cupy(simulated):
-    choice._say_once.cache_clear()
+    choice._said.clear()
     return simulated.xp
 
 
@@ -87,8 +87,12 @@ def test_auto_takes_the_cpu_and_says_why_once(cupy, monkeypatch, cause):
     monkeypatch.setattr(f"cupy.{name}", broken)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        assert all(choose_backend("auto", work=1e12).xp is np for _ in range(3))
-    assert sum(cause in str(warning.message) for warning in said) == 1
+        monkeypatch.setattr(choice, "gpu_work", lambda _: 1e7)
+        assert choose_backend("auto", 1, work=1e9).xp is np and not said  # a second is not missed
+        assert all(choose_backend("auto", 1, work=1e12).xp is np for _ in range(3))
+        monkeypatch.setattr("cupy.__version__", "13.0")  # nor does another cause get a warning
+        assert choose_backend("auto", 1, work=1e12).xp is np
+    assert [cause in str(warning.message) for warning in said] == [True]
 
 
 def test_auto_takes_a_gpu_only_for_large_work(cupy):
