@@ -130,16 +130,6 @@ def _bounded_by_objective(
     c = model.c if model.maximize else -model.c
     floor = math.fsum(c * best) - within
     floor -= tolerances.ROW * (float(np.abs(c) @ np.abs(best)) + within)
-    low, high = tightened_bounds(with_row(model, c, floor), lower, upper)
+    low, high = tightened_bounds(model._with_row(c, floor), lower, upper)
     is_wide = upper - lower > 1
     return np.where(is_wide, low, lower), np.where(is_wide, high, upper)
-
-
-def with_row(model: Model, a: Array, least: float, **changes: Array) -> Model:
-    """The model with the row `a @ x >= least`."""
-    return model._replace(
-        A=sparse.vstack([model.A, sparse.csr_array(a[None])], format="csr"),
-        row_lower=np.append(model.row_lower, least),
-        row_upper=np.append(model.row_upper, math.inf),
-        **changes,
-    )

@@ -19,7 +19,7 @@ from ..portfolio import Road
 from ..search.run import Limits, Run
 from .context import Context
 from .layers import layered, narrowed
-from .margin import Margin, with_row
+from .margin import Margin
 from .thresholds import THRESHOLDS
 
 Batches = Generator[tuple[Array, float], None, None]
@@ -85,7 +85,7 @@ def _another(
         model = margin.inner._replace(lower=low, upper=high)
     else:
         away = np.where(known == low, 1.0, -1.0) * (low < high)
-        model = with_row(margin.inner, away, away @ known + 1, lower=low, upper=high)
+        model = margin.inner._with_row(away, away @ known + 1, lower=low, upper=high)
     run = Run(model, Limits(context.deadline.seconds_left), cutoff=margin.cutoff)
     with closing(Road(run, context.resources, context.method)) as road:
         while run.x is None and not run.is_closed:
