@@ -7,6 +7,7 @@ the numbers in the rows are. It leads on market split, subset sums and splits in
 
 from __future__ import annotations
 
+import math
 from functools import partial
 
 import numpy as np
@@ -16,9 +17,10 @@ from ...search.engine import Fit, Plan
 from ...search.tactics import Tactics
 from ...structure import Structure
 from .engine import Join
+from .few import FewChosen, find_choice
 from .keys import work_of
 from .levels import Levels
-from .stages import choice_rows, find_stages
+from .stages import find_stages
 from .thresholds import THRESHOLDS
 
 _NAME = "join"
@@ -28,13 +30,42 @@ _NOISE = 1e-9  # of a least-squares fit
 
 
 def plans(structure: Structure, tactics: Tactics) -> list[Plan]:
+    """By halves of the variables, or by the size of the chosen set where that is quicker."""
     try:
         _screen(structure)
         levels = Levels(find_stages(structure.program, structure.scale))
     except UnsupportedError as error:
-        return [Plan(_NAME, Fit.NONE, str(error))]
+        return [_by_size(structure, math.inf) or Plan(_NAME, Fit.NONE, str(error))]
     fit, reason = _judge(levels)
-    return [Plan(_NAME, fit, reason, partial(Join, structure, levels) if fit else None)]
+    halves = Plan(_NAME, fit, reason, partial(Join, structure, levels) if fit else None)
+    level = levels.last(levels.best, levels.worst) if levels.best >= levels.worst else None
+    if level is None:
+        return [halves]
+    # Samples count on targets near the centre of their ranges, so only a whole join is compared.
+    few = _by_size(structure, level.work if fit > Fit.WEAK else math.inf)
+    if few is None:
+        return [halves]
+    return [few, halves] if few.fit < fit and levels.is_plentiful(level) else [few]
+
+
+def _by_size(structure: Structure, to_beat: float) -> Plan | None:
+    (rows, columns), limits = structure.model.A.shape, THRESHOLDS
+    if structure.graph or to_beat <= limits.quick:
+        return None
+    if rows * columns > limits.few_entries or rows > 2 * limits.forms or structure.refusal:
+        return None
+    if (choice := find_choice(structure.band.program)) is None:
+        return None
+    work, is_hard = choice.work(0, -math.inf), choice.hard_bits >= limits.few_bits
+    fit, most = Fit.STRONG if work <= limits.fair_work else Fit.FAIR, math.inf
+    if work > min(to_beat, limits.few_work if is_hard else limits.quick):
+        # Where no proof is within reach, the first sizes are still worth a try.
+        first = choice.work(0, -math.inf, min(choice.sizes, default=0))
+        if not is_hard or to_beat <= limits.strong_work or first > limits.quick:
+            return None
+        fit, most = Fit.FAIR, limits.fair_work
+    start = partial(FewChosen, structure.program, structure.scale, choice, most)
+    return Plan(_NAME, fit, "sets of a few items, joined on the narrow rows", start)
 
 
 def _screen(structure: Structure) -> None:
@@ -52,10 +83,10 @@ def _screen(structure: Structure) -> None:
         raise UnsupportedError(_EASY)
     program = structure.program
     A, is_binary = program.A, program.domains.sizes == 2
-    lengths, is_choice = np.diff(A.indptr), choice_rows(program)
-    rivals = np.ones(columns)
-    np.maximum.at(rivals, A.indices, np.repeat(lengths * is_choice, lengths))
-    bits = (np.log2(np.maximum(rivals, 2)) / rivals) @ is_binary
+    lengths, is_choice = np.diff(A.indptr), program.is_at_most_one
+    group_size = np.ones(columns)
+    np.maximum.at(group_size, A.indices, np.repeat(lengths * is_choice, lengths))
+    bits = (np.log2(np.maximum(group_size, 2)) / group_size) @ is_binary
     if work_of(bits, 1, 0) <= THRESHOLDS.most_work:
         return
     # Only a sample can be joined, which proves something only if the rows decide the objective.

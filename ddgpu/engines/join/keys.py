@@ -20,7 +20,7 @@ from .ranges import Box, Ranges
 from .stages import Stages, reach
 from .thresholds import THRESHOLDS
 
-_PEAK = math.sqrt(2 * math.pi)  # a normal density is at most 1 / (_PEAK * deviation)
+PEAK = math.sqrt(2 * math.pi)  # a normal density is at most 1 / (PEAK * deviation)
 _MOST_BITS = 900.0  # keeps estimates within floats
 
 
@@ -49,12 +49,12 @@ def design(stages: Stages, ranges: Ranges, box: Box) -> Design:
     targets, match_bits, hard_bits, solution_bits = 1.0, stages.bits, 0.0, stages.bits
     for _ in widths:
         spread = np.linalg.norm(rest, axis=0)
-        bits = np.log2(np.maximum(_PEAK * spread * (spread > noise) / widths, 1))
+        bits = np.log2(np.maximum(PEAK * spread * (spread > noise) / widths, 1))
         form = int(np.where(widths == 1, 2**10 * bits, bits).argmax())
         if not bits[form]:
             break
         key, values, unit, slip = _rounded(stages, form, low[form], high[form])
-        gain = math.log2(max(1, _PEAK * spread[form] / (unit * max(1, len(values)))))
+        gain = math.log2(max(1, PEAK * spread[form] / (unit * max(1, len(values)))))
         more = work_of(stages.bits, targets * len(values), match_bits - gain)
         if len(values) > 1 and more >= work_of(stages.bits, targets, match_bits):
             noise[form], solution_bits = math.inf, solution_bits - bits[form]

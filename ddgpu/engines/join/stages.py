@@ -16,7 +16,7 @@ import numpy as np
 
 from ...formulations.program import Program, Scale
 from ...model import UnsupportedError
-from ...model.arrays import Array, offsets, reduce_segments
+from ...model.arrays import Array, offsets
 from .thresholds import THRESHOLDS
 
 _VALUE_BITS = 58  # of an objective that is not whole: sums of four still fit a word
@@ -130,15 +130,6 @@ def _penalties(A: Array, weights: Array, span: Array) -> Array:
     return moves
 
 
-def choice_rows(program: Program) -> Array:
-    """Which rows let at most one of their several columns leave its easier bound."""
-    A, domains = program.A, program.domains
-    easier = np.where(A.data > 0, domains.low[A.indices], domains.high[A.indices])
-    rooms = program.rhs - reduce_segments(np.add, A.data * easier, A.indptr, 0)
-    smallest = reduce_segments(np.minimum, abs(A.data), A.indptr, 0)
-    return (np.diff(A.indptr) > 1) & (rooms < 2 * smallest)
-
-
 def _choices(program: Program, A: Array, base: Array, is_open: Array) -> list[Array]:
     """A stage for each of some disjoint choice rows of binaries.
 
@@ -146,7 +137,7 @@ def _choices(program: Program, A: Array, base: Array, is_open: Array) -> list[Ar
     """
     low, high, holds = program.domains.low, program.domains.high, A != 0
     lengths, stages = holds.sum(axis=1), []
-    is_able = choice_rows(program) & ~holds[:, ~is_open | (high - low > 1)].any(axis=1)
+    is_able = program.is_at_most_one & ~holds[:, ~is_open | (high - low > 1)].any(axis=1)
     for i in np.flatnonzero(is_able)[np.argsort(-lengths[is_able], kind="stable")]:
         columns = np.flatnonzero(holds[i])
         if not is_open[columns].all():

@@ -39,12 +39,21 @@ class Thresholds:
     list_bytes: int = 1 << 30  # of all lists, with what it takes to build them
     launch: float = 10 * MILLISECOND
 
+    # Few chosen among many.
+    few_entries: int = 200_000  # of the rows as a dense matrix; more would cost time in `plans`
+    few_work: float = 600 * SECOND  # past this, other searches are the better hope
+    few_bits: float = 16  # of the rows that are hard to hit, for more than a quick search
+    most_sets: int = 1 << 21  # in the table; more spare streaming, and making it cannot pause
+
     # Work, in about nanoseconds.
     per_pair: float = 3.0
     per_run: float = 15.0
     per_step: float = 5.0
     per_match: float = 30.0
     per_entry: float = 250.0  # of a list
+    per_stored: float = 120.0  # a set of few items
+    per_streamed: float = 6.0
+    per_chunk: float = 0.03 * MILLISECOND
     per_design: float = 1 * MILLISECOND
     per_launch: float = 0.05 * MILLISECOND
 

@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.families.equalities import equal_groups
 from ddgpu import Model
 from ddgpu.engines.join.engine import Join
+from ddgpu.engines.join.few import FewChosen, find_choice
 from ddgpu.engines.join.levels import Levels
 from ddgpu.engines.join.stages import find_stages
 from ddgpu.engines.join.thresholds import THRESHOLDS
@@ -32,13 +33,14 @@ def tiny(seed):
     changed = replace(
         THRESHOLDS, host_class=(4, 8, 999)[seed % 3], device_class=8, options=(2, 4)[seed % 2],
         per_design=0, per_entry=1, per_match=(30, 3000)[seed % 5 > 1], growth=1.2, plenty=1,
-        least_run=1, targets=(6, 1024)[seed % 7 > 1],
+        least_run=1, most_sets=(5, 30, 999)[seed % 3], targets=(6, 1024)[seed % 7 > 1],
     )  # fmt: skip
-    modules = ("classes", "engine", "keys", "levels", "lists", "samples", "stages")
+    modules = ("classes", "engine", "few", "keys", "levels", "lists", "samples", "stages")
     with ExitStack() as stack:
         for name in modules:
             stack.enter_context(patch(f"ddgpu.engines.join.{name}.THRESHOLDS", changed))
         stack.enter_context(patch("ddgpu.engines.join.lists._CHUNK", (5, 999)[seed % 11 > 5]))
+        stack.enter_context(patch("ddgpu.engines.join.few._CHUNK", (20, 999)[seed % 11 > 2]))
         yield
 
 
@@ -54,6 +56,28 @@ def narrow_model(seed):
     A = (model.A.toarray() * factor[:, None] * sign)[rows][:, columns]
     c = (flip * model.c * sign)[columns]
     return Model.from_arrays(c, A, *sides, *bounds, maximize=flip < 0), flip * best
+
+
+def few_of(seed):
+    """The engine for few chosen, on binaries in any wording, and the optimum by enumeration."""
+    rng = np.random.default_rng(seed)
+    n, m, largest = rng.integers(4, 11), rng.integers(1, 4), rng.choice([9, 1000, 10**12])
+    low = -rng.integers(0, 2, n) * rng.integers(2)
+    points = low + np.indices([2] * n).reshape(n, -1).T
+    A = rng.integers(-largest * rng.integers(2), largest, (m, n))
+    A[0, :2] = largest + 1, largest + 2
+    if m > 1 and rng.random() < 0.5:
+        A[-1] = 1
+    upper = A @ (low + (rng.random(n) < 0.4)) + rng.integers(0, 2, m) * (rng.random() < 0.3)
+    lower = upper - rng.choice([0, 0, 1, 5, largest // 9], m)
+    c = [np.zeros(n), np.ones(n), rng.integers(-9, 30, n), rng.random(n)][rng.integers(4)]
+    holds = ((points @ A.T >= lower) & (points @ A.T <= upper)).all(axis=1)
+    structure = analyse(model := Model.from_arrays(c, A, lower, upper, low, low + 1))
+    choice = find_choice(structure.band.program)
+    search = choice and FewChosen(
+        structure.program, structure.scale, choice, INF, Run(model), Resources()
+    )
+    return search, (points @ c + 0.0)[holds].min(initial=INF)
 
 
 def _groups(rng):

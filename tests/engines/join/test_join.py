@@ -16,7 +16,7 @@ from ddgpu.structure import analyse
 from tests.engines.support import stepped
 from tests.support import optimum, random_model, seeded
 
-from .models import INF, crowded, join_of, narrow_model, tiny
+from .models import INF, crowded, few_of, join_of, narrow_model, tiny
 
 
 def fit_of(model):
@@ -68,6 +68,27 @@ def test_a_planted_split_is_found(backend):
     A, x = rng.integers(0, 1000, (5, 34)), rng.integers(0, 2, 34)
     result = solve(Model.from_arrays(np.ones(34), A, A @ x, A @ x, 0, 1), backend=backend)
     assert (result.status, result.method, result.x.tolist()) == ("optimal", "dd", x.tolist())
+
+
+def test_sets_by_rising_size_agree_with_enumeration():
+    searched = 0
+    for seed in range(60):
+        with tiny(seed):
+            search, expected = few_of(seed)
+            searched += bool(search and stepped(search, expected))
+    assert searched > 30
+
+
+@pytest.mark.parametrize("wording", ["count", "fewest", "any", "left out"])
+def test_five_of_two_hundred_invoices_are_found(wording):
+    rng = np.random.default_rng(0)
+    cents, x = rng.integers(10**9, 10**11, 200), rng.permutation(200) < 5
+    x ^= wording == "left out"
+    A = np.array([cents, np.ones(200)][: 1 + (wording in ("count", "left out"))])
+    model = Model.from_arrays(np.full(200, 1.0 * (wording == "fewest")), A, A @ x, A @ x, 0, 1)
+    result = solve(model, method="dd", node_limit=10**7)
+    assert (result.status, result.x.tolist()) == ("optimal", x.tolist())
+    assert "few items" in result.reason
 
 
 def test_a_cent_tells_solutions_apart():
