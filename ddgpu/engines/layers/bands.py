@@ -20,6 +20,7 @@ from scipy import sparse
 from ...formulations.program import Scale
 from ...formulations.rows import suffix_sums
 from ...model.arrays import Array, reduce_segments
+from ...model.tolerances import sum_error
 from ...search.engine import Steps
 from ...search.reporter import Reporter
 from ...structure.band import Band
@@ -55,7 +56,7 @@ class BandSearch:
         if not self._passes:
             return False
         y, is_carried = self._passes[0].y, ~self._is_side
-        nodes = max(limits.least_carrying, limits.passes * self._passes[0].nodes)
+        nodes = max(limits.least_carrying, limits.carrying * self._passes[0].nodes)
         budget = nodes if engine.tactics.lagrangian else math.inf
         for turn in itertools.count():
             if y is None or not (is_broken := (form.excess(y) > 0) & ~is_carried).any():
@@ -93,7 +94,7 @@ class BandSearch:
         size = (np.abs(program.weights) + prices @ abs(program.A)) @ high + prices @ abs(
             program.rhs
         )
-        rounding = 2e-15 * math.sqrt(n + 64) * size
+        rounding = 2 * sum_error(n + len(prices)) * size
         constant = prices @ program.rhs + rounding * prices.any()
         reporter = Reporter(
             self._reporter.offer, lambda: -math.inf, lambda b: self._reporter.prove(b + constant)
@@ -117,25 +118,32 @@ class BandSearch:
         form, program, side = self._form, self._form.program, np.flatnonzero(self._is_side)
         mean = reduce_segments(np.add, np.abs(program.A.data), program.A.indptr, 1)
         mean = mean / np.maximum(np.diff(program.A.indptr), 1)
-        top = ((np.abs(program.weights).max() or 1.0) / mean)[side]
+        top = ((np.abs(program.weights).mean() or 1.0) / mean)[side]
         for _ in range(self._limits.passes):
             slopes = np.array([form.excess(done.y)[side] for done in self._passes], np.float64)
             prices = np.array([done.prices[side] for done in self._passes])
             bounds = np.array([done.bound for done in self._passes])
             most = np.minimum(top, form.most_price[side]) * (slopes > 0).any(axis=0)
-            planes = sparse.csr_array(np.column_stack([-slopes, -np.ones(len(slopes))]))
-            lp = counted_lp(
-                self._engine,
-                np.append(0 * top, -1),
-                planes,
-                -bounds - (prices * slopes).sum(axis=1),
-                (np.append(0 * top, -math.inf), np.append(most, math.inf)),
-            )
-            if lp.x is None or bounds.min() + lp.value <= _CLOSE * abs(bounds.min()):
+            price, lowest = self._lowest(slopes, bounds + (prices * slopes).sum(axis=1), most)
+            if price is None or bounds.min() - lowest <= _CLOSE * abs(bounds.min()):
                 return
             chosen = np.zeros(len(program.rhs))
-            chosen[side] = np.clip(lp.x[:-1], 0, most)
+            chosen[side] = np.clip(price, 0, most)
             top[chosen[side] >= top] *= 2
             yield from self._solve_alone(chosen)
             if len(self._passes) == len(bounds):
                 return
+
+    def _lowest(self, slopes: Array, heights: Array, most: Array) -> tuple[Array, float]:
+        """The prices up to `most` where the highest plane is lowest, or None, and its height."""
+        if np.count_nonzero(most) == 1:  # at an end, or where two lines cross
+            slope = slopes[:, most.argmax()]
+            apart = slope[:, None] - slope
+            crossings = (heights[:, None] - heights)[apart > 0] / apart[apart > 0]
+            tried = np.append(crossings, [0, most.max()]).clip(0, most.max())
+            highest = (heights - tried[:, None] * slope).max(axis=1)
+            return tried[highest.argmin()] * (most > 0), float(highest.min())
+        planes = sparse.csr_array(np.column_stack([-slopes, -np.ones(len(slopes))]))
+        box = np.append(0 * most, -math.inf), np.append(most, math.inf)
+        lp = counted_lp(self._engine, np.append(0 * most, -1), planes, -heights, box)
+        return None if lp.x is None else lp.x[:-1], -lp.value

@@ -12,6 +12,7 @@ from ...bounds.linear import LpSolution, solve_lp, solve_one_row
 from ...formulations.program import Program
 from ...formulations.slots import Kind, row_kinds
 from ...model.arrays import Array
+from ...model.tolerances import sum_error
 from ...search.engine import MILLISECOND, Engine
 
 _LP_WORK, _LP_ENTRY_WORK = 2.5 * MILLISECOND, 400.0  # of a call, and per entry and root of the rows
@@ -83,7 +84,7 @@ class Dual:
         self.reduced = program.weights - prices @ program.A
         self.favoured = np.where(self.reduced > 0, high, low)
         terms = (np.abs(program.weights) + prices @ abs(program.A)) @ np.maximum(-low, high)
-        rounding = 1e-15 * math.sqrt(len(low) + 64) * (terms + prices @ np.abs(program.rhs))
+        rounding = 2 * sum_error(len(low) + len(prices)) * (terms + prices @ np.abs(program.rhs))
         self.bound = float(
             prices @ program.rhs + self.reduced @ self.favoured + rounding * prices.any()
         )

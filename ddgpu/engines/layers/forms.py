@@ -6,11 +6,11 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from ...diagrams.domains import Domains
 from ...formulations.program import Program
 from ...model.arrays import Array, spans
+from ...model.matrices import scaled_columns
 from ...search.reporter import Reporter
 from ...structure.penalties import find_penalties
 
@@ -64,8 +64,7 @@ def digits(span: Array, widest: int) -> tuple[Array, Array, Array]:
 
 def substituted(program: Program, start: Array, column: Array, move: Array, span: Array) -> Program:
     """The program over `y` from 0 to `span`, where `y[k]` adds `move[k]` to its `column` of `x`."""
-    A = program.A[:, column]
-    A = sparse.csr_array((A.data * move[A.indices], A.indices, A.indptr), A.shape)
+    A = scaled_columns(program.A, column, move)
     weights, rhs = program.weights[column] * move, program.rhs - program.A @ start
     return replace(program, weights=weights, A=A, rhs=rhs, domains=Domains(0 * span, span))
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...backends import Backend
 from ...model.arrays import Array
+from ...model.tolerances import sum_error
 from ...search.engine import MILLISECOND, Engine, Resources, Steps
 from ...search.reporter import Reporter
 from ...search.run import Run
@@ -131,7 +132,7 @@ class ParetoSearch(Engine):
     def _search(self, reporter: Reporter, sizes: Array, profits: Array, price: float) -> Steps:
         room, sides, backend = self._room, self._sides, self.backend.host()
         memory, n = Memory(self.run.limits.memory, self._limits), len(sizes)
-        rounding = 4e-15 * math.sqrt(n + 64) * (profits.sum() + price * (room + sizes.sum()))
+        rounding = 4 * sum_error(n) * (profits.sum() + price * (room + sizes.sum()))
         # [side, its items so far]: what all other items can add, with the price and without it
         both = np.column_stack([np.maximum(profits - price * sizes, 0), profits])
         rest = [

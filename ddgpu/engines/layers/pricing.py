@@ -10,6 +10,7 @@ from scipy import sparse
 from ...formulations.rows import suffix_sums
 from ...formulations.slots import Kind, Slots
 from ...model.arrays import Array, spans
+from ...model.tolerances import sum_error
 
 POOL_STEP = 8  # the kernels take so many vectors at a time
 _MAX_OPEN_ENTRIES = 20_000_000  # of priced rows, over all layers; past this, prices are ignored
@@ -78,4 +79,4 @@ def _constants(slots: Slots, room: Array, prices: Array) -> tuple[Array, Array]:
     at_high = (weights * high)[:, None] - priced(use * (slots.a > 0))
     magnitude = np.abs(weights) @ high + (prices @ np.bincount(row, use + np.abs(drop), len(room)))
     sums = suffix_sums(np.maximum(at_low, at_high) + priced(drop))
-    return sums + 1e-15 * np.sqrt(len(use) + 64) * magnitude, unit
+    return sums + 2 * sum_error(len(high) + len(room)) * magnitude, unit

@@ -19,6 +19,7 @@ from ...backends import Backend
 from ...bounds.linear import LpSolution
 from ...formulations.program import Program
 from ...model.arrays import Array
+from ...model.tolerances import sum_error
 from ...search.engine import MILLISECOND, Engine, Resources, Steps
 from ...search.reporter import Reporter
 from ...search.run import Run
@@ -212,7 +213,7 @@ class _Items:
     def _constant(self, price: Array) -> Array:
         side = np.where(price > 0, self.box.high, self.box.low)
         size = np.abs(self.gains).sum() + np.abs(price) @ (self._most[0] - self._least[0])
-        rounding = 4e-15 * math.sqrt(len(self.gains) + 64) * size
+        rounding = 4 * sum_error(len(self.gains)) * size
         return self._later(np.maximum(self.gains - self.moves @ price, 0)) + price @ side + rounding
 
     def needed(self, cutoff: float) -> int:

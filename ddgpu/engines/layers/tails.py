@@ -16,10 +16,12 @@ from ...formulations.choices import Choices
 from ...formulations.slots import Kind, Slots
 from ...formulations.stages import Demand
 from ...model.arrays import Array, offsets
+from ...model.tolerances import sum_error
 from ...search.engine import MILLISECOND
 from . import thresholds
 
 FAN, MOST_ROWS = 8, 32  # boxes in a box, and the rows that a box spans, as in `open_rows.cu`
+_SINGLE = 2.0**-23  # twice what one operation in single precision can lose
 _SPLIT = 4  # parts at a time; fewer give better boxes, and more passes
 _PROBES = 8  # entries of a box, from which its longest side is guessed
 _ENTRY_BYTES, _ROW_BYTES = 80, 32  # that it takes to make an entry, and for each of its rows
@@ -110,11 +112,12 @@ class Tails:
             points, np.append(1, np.maximum(price * unit, _LEAST_PRICE * dearest / spread))
         )
         leaves, levels = _boxes(points.take(order, axis=1))
+        size = np.abs(self._weights) @ self._fans
+        margin = _SINGLE * (len(rows) + 8) + 2 * sum_error(len(self._fans)) * size * unit
         return Tail(
             np.concatenate(levels), leaves, offsets(np.array([len(boxes) for boxes in levels])),
             len(levels), np.column_stack([self._word[rows], self._is_hard[rows]]),
-            (price * unit).astype(np.float32), len(rows), unit,
-            1e-7 * (len(rows) + 8) + 1e-14 * unit * (np.abs(self._weights) @ self._fans),
+            (price * unit).astype(np.float32), len(rows), unit, margin,
             (len(links) - len(gain) + order).astype(np.int32), links,
         )  # fmt: skip
 

@@ -71,10 +71,11 @@ class Thresholds:
 
     # Side rows on a band
     band_nodes: int = 2**15  # per layer; a band that takes more is not solved on its own first
-    side_beams: tuple[int, int] = (64, 512)  # with all rows: before pricing, and after it
+    side_beams: tuple[int, int] = (16, 128)  # with all rows: before pricing, and after it
     lazy_rounds: int = 3  # after so many searches with only the broken rows, all rows are carried
-    passes: int = 12  # over the band in search of prices, once carrying has cost about as much
-    least_carrying: int = 200_000  # nodes, however cheap a pass is
+    passes: int = 12  # over the band in search of prices
+    carrying: float = 1.5  # times the nodes of a pass, before prices are sought
+    least_carrying: int = 30_000  # nodes, however cheap a pass is
 
     # Tables
     table_rows: int = 6  # at most; each is a dimension
