@@ -24,6 +24,16 @@ def triangulation(n: int, heaviest: int, seed: int) -> GraphModel:
     return GraphModel("independent-set", n, *ends, rng.integers(1, heaviest + 1, n))
 
 
+def grid(side: int, seed: int) -> GraphModel:
+    """Weighted independent set on a square grid, whose cells conflict across corners too."""
+    cells = np.arange(side * side).reshape(side, side)
+    pairs = [(cells[1:], cells[:-1]), (cells[:, 1:], cells[:, :-1])]
+    pairs += [(cells[1:, 1:], cells[:-1, :-1]), (cells[1:, :-1], cells[:-1, 1:])]
+    tails, heads = (np.concatenate(ends, axis=None) for ends in zip(*pairs, strict=True))
+    weights = np.random.default_rng(seed).integers(1, 201, side * side)
+    return GraphModel("independent-set", side * side, tails, heads, weights)
+
+
 def sparse_graph(n: int, degree: int, problem: str, seed: int) -> GraphModel:
     tails, heads = np.random.default_rng(seed).integers(n, size=(2, n * degree // 2))
     return GraphModel(problem, n, tails[tails != heads], heads[tails != heads])
@@ -64,6 +74,7 @@ FAMILIES: dict[str, dict[str, Callable[[int], Model]]] = {
     "sparse-graphs": {
         "mesh1000": partial(triangulation, 1000, 1),
         "mesh3000-weighted": partial(triangulation, 3000, 200),
+        "grid50-weighted": partial(grid, 50),
         "sparse250-cover": partial(sparse_graph, 250, 5, "vertex-cover"),
     },
     "large-graphs": {

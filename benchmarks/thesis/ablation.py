@@ -13,7 +13,7 @@ from ddgpu.search.engine import Resources
 from ddgpu.search.run import Limits, Run
 from ddgpu.search.tactics import Tactics
 
-from ..families.classic import banded_graph, knapsack, multiple_knapsack
+from ..families.classic import banded_graph, conflict_knapsack, knapsack, multiple_knapsack
 from ..families.large import sparse_graph
 from ..families.priced import assignment, facility
 from ..output import canvas, figure, style, table
@@ -35,6 +35,11 @@ FAMILIES: list[tuple[str, Callable[..., Model], tuple[int, int]]] = [
     # title, generator, variables (usual and small)
     ("independent set", partial(erdos_renyi, density=0.3), (200, 40)),
     ("packing with knapsacks", watts_strogatz_knapsack, (350, 40)),
+    (
+        "knapsack with conflicts",
+        partial(conflict_knapsack, density=0.1, room=600, correlated=True),
+        (300, 40),
+    ),
     ("banded independent set", banded_graph, (300, 40)),
     ("banded covering", partial(banded_cover, bandwidth=40), (250, 50)),
     ("correlated knapsack", partial(knapsack, correlated=True), (300, 20)),

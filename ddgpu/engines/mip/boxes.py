@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from ...formulations.program import one_sided, tightened_bounds
 from ...model import Model
@@ -31,17 +30,9 @@ def holds_in(box: Box, x: Array) -> bool:
     return bool(((x >= box.lower) & (x <= box.upper)).all())
 
 
-def with_row(model: Model, weights: Array, least: float) -> Model:
-    return model._replace(
-        A=sparse.vstack([model.A, sparse.csr_array(weights[None])]),
-        row_lower=np.append(model.row_lower, least),
-        row_upper=np.append(model.row_upper, math.inf),
-    )
-
-
 def tightened(model: Model, weights: Array, box: Box, best: float) -> tuple[Array, Array]:
     """Bounds that keep a best solution of the box, unless that is worth less than `best`."""
-    wanted = with_row(model, weights, best) if best > -math.inf else model
+    wanted = model._with_row(weights, best) if best > -math.inf else model
     lower, upper = tightened_bounds(wanted, box.lower, box.upper)
     if (lower <= upper).all():
         lower, upper = tightened_bounds(wanted, *_undominated(model, weights, lower, upper))

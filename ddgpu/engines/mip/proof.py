@@ -22,7 +22,7 @@ from ...model import Model, SolverError, Status, tolerances
 from ...model.arrays import Array
 from ...search.run import Run
 from . import points
-from .boxes import Box, holds_in, split, tightened, with_row
+from .boxes import Box, holds_in, split, tightened
 from .conditioning import Conditioned
 from .objective import SOLVER, Costs, box_bound
 from .task import Answer, Solver, Task
@@ -249,7 +249,7 @@ class Proof:
             return first.is_closed and self._run.x is None
         steps, scale = Scale.of(top, np.ones(len(rest)))
         level = math.fsum((steps * first.x).tolist())
-        second = self._part(with_row(model, steps, level)._replace(c=rest), first.x)
+        second = self._part(model._with_row(steps, level, c=rest), first.x)
         if not second.is_closed:
             return False
         step = abs(scale.unit) if scale.whole else SOLVER * np.abs(weights[is_dear]).min()
@@ -289,7 +289,7 @@ class Proof:
         costs, posed, exact = Costs(self._weights, self._scale, is_free, trust), model, self._exact
         if self._is_improving(box, costs):
             posed, exact = (
-                with_row(model, self._weights, math.floor(before) + 1),
+                model._with_row(self._weights, math.floor(before) + 1),
                 np.append(exact, True),
             )
         centre = self._centre(lower, upper, costs) if box.centre is None else box.centre
