@@ -211,7 +211,7 @@ TEAM_KERNEL(descend,
             (const i64*, whole_entry)(const i64*, whole_rhs)(i64, is_whole)(const double*, to_beat)
             (const double*, floor)(double*, vectors)(double*, progress)(double*, dual)(double*, primal)
             (double*, x)(bool*, goes_on)) {
-  const int PATIENCE = 4;  // turns without a better bound before the level is brought nearer
+  const int STALL_LIMIT = 4;  // turns without a better bound before the level is brought nearer
   const Oracle<descend_arguments> oracle(a, i, team);
   const Adder& add = oracle.add;
   double *multipliers = team.take<double>(3 * a.rows), *slope = multipliers + a.rows, *direction = slope + a.rows;
@@ -247,7 +247,7 @@ TEAM_KERNEL(descend,
     }
     if (!is_start) {
       at[STALLED] = bound < level + 0.9 * at[DROP] ? 0 : at[STALLED] + 1;
-      if (at[STALLED] >= PATIENCE) at[DROP] *= 0.5, at[STALLED] = 0;
+      if (at[STALLED] >= STALL_LIMIT) at[DROP] *= 0.5, at[STALLED] = 0;
       else if (bound < level + 0.3 * at[DROP]) at[DROP] *= 1.5;
     }
     if (bound < at[BEST]) at[BEST] = bound;

@@ -13,7 +13,7 @@ from .nodes import add, best_end, consider
 COLUMN, FAN, FIRST_NODE, FIRST_HEAD = range(4)
 ROOT, LAYERS, NODES = range(3)
 BEST, NOW, SIZE, DROP, STALLED = range(5)
-_PATIENCE = 4
+_STALL_LIMIT = 4
 
 
 def link_diagrams(teams: int, a: Any) -> None:
@@ -131,7 +131,7 @@ def descend(teams: int, a: Any) -> None:
             drop[moves] = 0.05 * size[moves]
         else:
             stalled[goes] = np.where(bound < level + 0.9 * drop, 0, stalled + 1)[goes]
-            is_stuck = stalled >= _PATIENCE
+            is_stuck = stalled >= _STALL_LIMIT
             drop[goes] *= np.where(is_stuck, 0.5, np.where(bound < level + 0.3 * drop, 1.5, 1))[
                 goes
             ]
