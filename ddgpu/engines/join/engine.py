@@ -8,7 +8,6 @@ from fractions import Fraction
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.memory import resident_bytes
 from ...search.engine import Engine, Resources, Steps
 from ...search.reporter import Reporter
 from ...search.run import Run
@@ -69,9 +68,8 @@ class Join(Engine):
             yield from self._join(level, sample(self._stages, level, bits + 2 * more, rng), None)
 
     def _join(self, level: Design, options: list[Array], value: int | None) -> Steps:
-        stages, memory = self._stages, float(THRESHOLDS.list_bytes)
-        if self.run.limits.memory < math.inf:
-            memory = max(1.0, min(memory, (self.run.limits.memory - resident_bytes()) / 2))
+        stages = self._stages
+        memory = max(1.0, min(THRESHOLDS.list_bytes, self.run.memory_left / 2))
         bits = sum(math.log2(len(own)) for own in options)
         match_bits = level.match_bits + bits - stages.bits
         backend = self.backend = self.resources.backend_for(work_of(bits, level.targets_count, 0))

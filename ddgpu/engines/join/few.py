@@ -16,7 +16,6 @@ import numpy as np
 
 from ...formulations.program import Program, Scale
 from ...model.arrays import Array, offsets, spans
-from ...model.memory import resident_bytes
 from ...model.tolerances import sum_error
 from ...search.engine import Engine, Resources, Steps
 from ...search.reporter import Reporter
@@ -187,9 +186,7 @@ class FewChosen(Engine):
 
     def _search(self, size: int) -> Steps:
         choice, limits, n = self._choice, THRESHOLDS, len(self._choice.base)
-        most = float(limits.most_sets)
-        if self.run.limits.memory < math.inf:
-            most = min(most, (self.run.limits.memory - resident_bytes()) / (2 * _SET_BYTES))
+        most = min(limits.most_sets, self.run.memory_left / (2 * _SET_BYTES))
         stored, (key, least, width) = choice.stored(size, most), choice.key()
         sets = _sets(n, stored)
         sums = key[sets].sum(axis=0)

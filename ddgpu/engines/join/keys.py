@@ -5,7 +5,8 @@ stage, so that a solution's options add up to zero in every key. A form with a w
 divided and rounded, which leaves a few targets however large its numbers are. Forms that are no
 keys are checked at each match.
 
-Estimates take the forms to be normal and their ranges to be central, where matches are most.
+Estimates take the forms to be normal. For work, their ranges are taken to be central, where matches
+are most. For solutions, a range that lies far from its form's mean counts as that much rarer.
 """
 
 from __future__ import annotations
@@ -34,6 +35,7 @@ class Design:
     match_bits: float
     work: float
     solution_bits: float  # the logarithm of the expected number of solutions
+    miss_bits: float  # how many more there would be if the ranges were central
     hard_bits: float  # how unlikely a point is to hit the rows that are hard to hit
 
 
@@ -43,6 +45,8 @@ def design(stages: Stages, ranges: Ranges, box: Box) -> Design:
     widths = np.array([b - a + 1.0 for a, b in zip(low, high, strict=True)])[: len(stages.low) - 1]
     rest = stages.deviations[:, :-1].copy()  # what the keys so far leave open
     noise = 1e-12 * np.linalg.norm(rest, axis=0)
+    mean = stages.means[:-1].copy()  # where the keys so far leave it
+    miss_bits = 0.0
     forms: list[int] = []
     keys, apart = [], []
     cases, together = box, np.zeros((1, 0), np.int64)
@@ -53,6 +57,8 @@ def design(stages: Stages, ranges: Ranges, box: Box) -> Design:
         form = int(np.where(widths == 1, 2**10 * bits, bits).argmax())
         if not bits[form]:
             break
+        miss = (min(max(mean[form], low[form]), high[form]) - mean[form]) / spread[form]
+        miss_bits += miss**2 / math.log(4)
         key, values, unit, slip = _rounded(stages, form, low[form], high[form])
         gain = math.log2(max(1, PEAK * spread[form] / (unit * max(1, len(values)))))
         more = work_of(stages.bits, targets * len(values), match_bits - gain)
@@ -78,6 +84,7 @@ def design(stages: Stages, ranges: Ranges, box: Box) -> Design:
         solution_bits += math.log2(kept) - bits[form]
         hard_bits += bits[form] * (bits[form] >= THRESHOLDS.row_bits)
         direction = rest[:, form] / spread[form]
+        mean += miss * (direction @ rest)
         rest -= np.outer(direction, direction @ rest)
         noise[form] = math.inf
     # If every match is a solution, the kernel skips all that cannot improve on the best.
@@ -87,7 +94,7 @@ def design(stages: Stages, ranges: Ranges, box: Box) -> Design:
     return Design(
         box, forms, np.array(keys, np.int64).reshape(len(forms), len(rest)).T, lists,
         targets, match_bits,
-        work_of(stages.bits, targets, checked_bits), solution_bits, hard_bits,
+        work_of(stages.bits, targets, checked_bits), solution_bits - miss_bits, miss_bits, hard_bits,
     )  # fmt: skip
 
 

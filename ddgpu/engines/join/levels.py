@@ -67,17 +67,21 @@ class Levels:
 
     def last(self, bound: int, wanted: int) -> Design | None:
         """The level that is expected to end the search."""
-
-        def has_solution(value: int) -> bool:
-            return (level := self.at(value)) is not None and level.solution_bits >= 0
-
         if not self._is_flat:
-            wanted = max(wanted, self._first(bound, wanted, has_solution)[1] - self._loose)
+            wanted = max(wanted, self._first(bound, wanted, self._has_solution)[1] - self._loose)
         return self.at(wanted)
+
+    def _has_solution(self, value: int) -> bool:
+        return (level := self.at(value)) is not None and level.solution_bits >= 0
 
     def work_left(self, bound: int, wanted: int) -> float:
         if (level := self.last(bound, wanted)) is None:
             return 0.0
         if self.is_plentiful(level):
-            return work_of(sample_bits(self.stages, level), level.targets_count, THRESHOLDS.plenty)
+            work = work_of(sample_bits(self.stages, level), level.targets_count, THRESHOLDS.plenty)
+            # A sample ends the search only when the levels above it are refuted.
+            above = bound if self._is_flat else self._first(bound, wanted, self._has_solution)[0]
+            return (
+                work if self._is_flat or self._has_solution(above) else work + self._work_at(above)
+            )
         return level.work * (1 if self._is_flat or bound == wanted else 2)

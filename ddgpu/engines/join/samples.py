@@ -20,7 +20,7 @@ def all_options(stages: Stages) -> list[Array]:
 
 
 def sample_bits(stages: Stages, level: Design) -> float:
-    return stages.bits - level.solution_bits + THRESHOLDS.plenty
+    return stages.bits - level.solution_bits - level.miss_bits + THRESHOLDS.plenty
 
 
 def sample(stages: Stages, level: Design, bits: float, rng: np.random.Generator) -> list[Array]:

@@ -48,6 +48,11 @@ class Stages:
         return float(np.log2(self.sizes).sum())
 
     @cached_property
+    def means(self) -> Array:
+        """[form], at a random point."""
+        return 1 / np.repeat(self.sizes, self.sizes) @ self.activity
+
+    @cached_property
     def deviations(self) -> Array:
         """[option, form], whose products are the covariances of the forms at a random point."""
         sizes = np.repeat(self.sizes, self.sizes)[:, None]

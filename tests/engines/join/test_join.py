@@ -2,12 +2,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 from benchmarks.families import equalities
 from benchmarks.families.equalities import equal_groups, invoices, market_split
 from benchmarks.families.priced import assignment
 from ddgpu import Model, solve
-from ddgpu.engines.join import classes, engine, plans
+from ddgpu.engines.join import classes, plans
 from ddgpu.presolve.simplification import simplify
 from ddgpu.search.engine import MILLISECOND, Fit
 from ddgpu.search.run import Limits
@@ -118,6 +119,13 @@ def test_many_items_are_split_evenly_from_a_sample(make_backend):
     assert search.run.objective == np.ceil(model.upper[-1] / 3)
 
 
+def test_a_sample_is_centred_on_a_target_far_from_the_mean(make_backend):
+    given = invoices(300, 0)
+    model = Model.from_arrays(np.zeros(300), given.A, given.row_lower, given.row_upper, 0, 1)
+    (search := join_of(model, make_backend("native"))).advance(50 * MILLISECOND)
+    assert search.run.x is not None
+
+
 def test_the_estimate_of_an_infeasible_split_holds(make_backend):
     search = join_of(market_split(7, 42, 0), make_backend("native"))
     estimate = search.work_left()
@@ -127,7 +135,7 @@ def test_the_estimate_of_an_infeasible_split_holds(make_backend):
 
 
 def test_lists_fit_the_memory_limit_and_steps_stay_short(make_backend, monkeypatch):
-    monkeypatch.setattr(engine, "resident_bytes", lambda: 2**40 - 2**26)
+    monkeypatch.setattr("ddgpu.search.run.resident_bytes", lambda: 2**40 - 2**26)
     search = join_of(market_split(8, 56, 0), make_backend("native"), Limits(memory=2**40))
     tracemalloc.start()
     works = [work for work, _ in zip(search.steps(), range(60), strict=False)]
@@ -141,6 +149,10 @@ def test_the_fit_is_strong_only_where_narrow_rows_are_hard_to_hit():
         assert {fit_of(make(0)) for make in family.values()} == {Fit.STRONG}
     rng = np.random.default_rng(0)
     w, flags = rng.integers(1, 10**6, 50), rng.random((12, 50)) < 0.3
+    loads = block_diag(*rng.integers(10, 100, (5, 40)))
+    A = np.block([[np.tile(np.eye(40), 5), np.zeros((40, 1))], [loads, -np.ones((5, 1))]])
+    sides, is_last = np.repeat([[1, -INF], [1, 0]], [40, 5], axis=1), np.arange(201) == 200
+    makespan = Model.from_arrays(1.0 * is_last, A, *sides, 0, np.where(is_last, 4000, 1))
     for model in (
         Model.from_arrays(rng.integers(1, 999, 50), [w], None, w.sum() // 2, 0, 1, maximize=True),
         Model.from_arrays(w, flags, 1, 1, 0, 1),
@@ -148,5 +160,6 @@ def test_the_fit_is_strong_only_where_narrow_rows_are_hard_to_hit():
         assignment("c", 5, 30, 0),
         market_split(12, 110, 0),
         invoices(300, 0),
+        makespan,
     ):
         assert fit_of(model) <= Fit.WEAK
