@@ -25,15 +25,6 @@ KERNEL(unite_states,
   *total = found;
 }
 
-// A thread owns a group of nodes, members[begin:end], and finds the first of the best.
-KERNEL(best_members,
-       (const double*, value)(const i64*, members)(const i64*, begin)(const i64*, end)(i64*, kept)) {
-  i64 best = members[begin[i]];
-  for (i64 m = begin[i] + 1; m < end[i]; ++m)
-    if (value[members[m]] > value[best]) best = members[m];
-  kept[i] = best;
-}
-
 // A thread owns a node, and puts it into one of 256 buckets by its key.
 KERNEL(bucket_keys, (const u64*, keys)(i64, words)(u8*, bucket)) {
   bucket[i] = (u8)(hash_words(keys + i * words, words) >> 56);

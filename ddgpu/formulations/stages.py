@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends import Backend, Candidates
+from ..backends import Backend, Candidates, Narrowing
 from ..diagrams.domains import Domains
 from ..diagrams.formulation import Expansion, Formulation, Layer
 from ..model.arrays import Array
@@ -133,14 +133,12 @@ class Staged(Formulation):
 
 def best_of_equals(backend: Backend, states: Array, value: Array) -> Array:
     """For each state, in the order of appearance, the first node that has its best value."""
-    xp, (count, words) = backend.xp, states.shape
-    kept = xp.empty(count, np.int64)
-    if backend.host() is backend:
-        places, total = 1 << (2 * count).bit_length(), np.empty(1, np.int64)
-        given = (states, words, value, count, np.empty(places, np.int32), places)
-        backend.launch("unite_states", 1, *given, kept, total)
-        return kept[: total[0]]
-    groups = backend.partition(Candidates(states, value, value, xp.arange(2) * count), None, False)
-    count = len(groups.begin)
-    backend.launch("best_members", count, value, groups.members, groups.begin, groups.end, kept)
-    return kept[:count]
+    count, words = states.shape
+    if backend.host() is not backend:
+        candidates = Candidates(states, value, value, backend.put([0, count], np.int64))
+        made = backend.unite(candidates, words, Narrowing(None, False), count)
+        return made.source[: int(made.groups.first[-1])].astype(np.int64)
+    places, kept = 1 << (2 * count).bit_length(), np.empty(count, np.int64)
+    total, scratch = np.empty(1, np.int64), np.empty(places, np.int32)
+    backend.launch("unite_states", 1, states, words, value, count, scratch, places, kept, total)
+    return kept[: total[0]]

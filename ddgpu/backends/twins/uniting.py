@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...model.arrays import Array, offsets, spans
+from ...model.arrays import Array
 
-__all__ = ["best_members", "bucket_keys", "merge_states", "unite_states"]
+__all__ = ["bucket_keys", "merge_states", "unite_states"]
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -22,14 +22,6 @@ def unite_states(
     total[0] = len(heads)
     if count:
         kept[: len(heads)] = order[heads][np.argsort(np.minimum.reduceat(order, heads))]
-
-
-def best_members(
-    at: slice, value: Array, members: Array, begin: Array, end: Array, kept: Array
-) -> None:
-    group, place = spans(begin, end)
-    node = members[place]
-    kept[at] = node[np.lexsort((-value[node], group))][offsets(end - begin)[:-1]]
 
 
 def bucket_keys(at: slice, keys: Array, words: int, bucket: Array) -> None:

@@ -29,7 +29,6 @@ _MOVE_WORK = 4.0  # to copy one word of a node to another place
 _CHOICE_WORK = 30.0  # to rank a node for a beam
 _STEPS = 8  # the spare memory holds the children of so many steps, or one with its temporaries
 _MAX_LEAP = 64  # layers
-_RANKS = 255  # a layer is put in order by this many grades of its bounds
 
 
 class Layers(Brancher):
@@ -294,13 +293,15 @@ class Layers(Brancher):
             return outcome
         count, branching = sum(map(len, pieces)), self.stages.branching(depth)
         if self.beam and count > self.beam:
-            pieces = (self._best_nodes(fetched(pieces, backend), backend.xp),)
+            kept, edge = fetched(pieces, backend).best(self.beam, backend.xp)
+            pieces, self.dropped = (kept,), max(self.dropped, edge)
+            self.stages.extra_work += _CHOICE_WORK * count
         elif (
             not self._is_whole
             and len(pieces) == 1
             and count * branching > self.block_size(self._held)
         ):
-            pieces = (_ranked(fetched(pieces, backend), backend.xp),)
+            pieces = (fetched(pieces, backend).ranked(backend.xp),)
         self.widths[depth] += count
         if count > self._widest:
             self._widest, self._has_bounds = count, pieces[0].bound < math.inf
@@ -309,17 +310,6 @@ class Layers(Brancher):
             is_wide = 4 * count * self._node_bytes > self._memory.spare(math.inf, 0)
             front = replace(front, shelf=Shelf(self._disk) if is_wide else None)
         return outcome._replace(children=front)
-
-    def _best_nodes(self, nodes: Nodes, xp: Any) -> Nodes:
-        """Those of the best bounds, and of equal ones the best values, in the order they have."""
-        assert self.beam
-        edge = float(xp.sort(nodes.most)[-self.beam - 1])
-        is_kept, tied = nodes.most > edge, xp.flatnonzero(nodes.most == edge)
-        if wanted := self.beam - int(is_kept.sum()):
-            is_kept[tied[xp.argsort(-nodes.value[tied], kind="stable")[:wanted]]] = True
-        self.dropped = max(self.dropped, edge)
-        self.stages.extra_work += _CHOICE_WORK * len(nodes)
-        return nodes.take(xp.flatnonzero(is_kept))
 
     def _with_solution(self, outcome: Outcome, nodes: Nodes, depth: int, trail: Trail) -> Outcome:
         best = int(nodes.value.argmax())
@@ -354,7 +344,7 @@ class Layers(Brancher):
         while True:
             owner: Any = tree.brancher
             narrow = owner.narrowed(owner._next_beam)
-            beam, owner._is_beam_running = Tree(narrow, tree.best), True
+            beam, owner._is_beam_running = narrow._beam_under(tree), True
             owner._next_beam *= self._thresholds.beam_growth
             while beam.stack:
                 nodes, work = beam.nodes, beam.step() - self.step_work
@@ -364,6 +354,17 @@ class Layers(Brancher):
                         tree.stack.clear()
                 value = -math.inf if beam.x is None else beam.best
                 yield Outcome(beam.nodes - nodes, None, value, beam.x, work)
+
+    def _beam_under(self, tree: Tree) -> Tree:
+        """From the tree's layer if that is all of it, and else from the root."""
+        front: Any = tree.stack[0] if len(tree.stack) == 1 else None
+        if not (front and front.is_whole and tree.elsewhere == -math.inf) or front.gathered:
+            return Tree(self, tree.best)
+        if self._memory.spare(self._held + 3 * front.count * self._node_bytes) < 0:
+            return Tree(self, tree.best)
+        beam = Tree(self, tree.best, [])
+        beam.take(self._arrived(Outcome(0), front.backend, front.pieces, *_place(front)))
+        return beam
 
     def is_heuristic_due(self, tree: Tree) -> bool:
         """A beam starts once it costs a small share of the exact layers, and then runs through."""
@@ -383,12 +384,3 @@ def _count(parts: tuple[Gathered, ...]) -> int:
 
 def _place(block: Front) -> tuple[int, Trail, int]:
     return block.depth, block.trail, block.radix
-
-
-def _ranked(nodes: Nodes, xp: Any) -> Nodes:
-    """Roughly by rising bound. Sorting a few grades is far faster than sorting the bounds."""
-    least, spread = float(nodes.most.min()), nodes.bound
-    if not least < spread < math.inf:
-        return nodes
-    grade = ((nodes.most - least) * (_RANKS / (spread - least))).astype(np.uint8)
-    return nodes.take(xp.argsort(grade, kind="stable"))

@@ -7,6 +7,7 @@ each node starts again with its own number. So a path costs a word for some fift
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,7 @@ from ...model.arrays import Array
 from ...search.tree import transfer
 
 MAX_CODE = 2**63 - 1
+_RANKS = 255  # a layer is put in order by this many grades of its bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,23 @@ class Nodes:
 
     def take(self, node: Array) -> Nodes:
         return Nodes(*[array.take(node, axis=0) for array in self.arrays])
+
+    def best(self, count: int, xp: Any) -> tuple[Nodes, float]:
+        """Those of the best bounds, and of equal ones the best values, in the order they have;
+        and the best bound of the others."""
+        edge = float(xp.sort(self.most)[-count - 1])
+        is_kept, tied = self.most > edge, xp.flatnonzero(self.most == edge)
+        if wanted := count - int(is_kept.sum()):
+            is_kept[tied[xp.argsort(-self.value[tied], kind="stable")[:wanted]]] = True
+        return self.take(xp.flatnonzero(is_kept)), edge
+
+    def ranked(self, xp: Any) -> Nodes:
+        """Roughly by rising bound. Sorting a few grades is far faster than sorting the bounds."""
+        least, spread = float(self.most.min()), self.bound
+        if not least < spread < math.inf:
+            return self
+        grade = ((self.most - least) * (_RANKS / (spread - least))).astype(np.uint8)
+        return self.take(xp.argsort(grade, kind="stable"))
 
     def moved(self, source: Backend | None, target: Backend | None) -> Nodes:
         if source is target:

@@ -46,6 +46,9 @@ def _judge_rows(band: Band) -> tuple[Fit, str, Sequence[int]]:
         side = np.count_nonzero(band.is_side)
         reason = f"exact layers on a band{f' with {side:,} side rows' * bool(side)}: {open_rows}"
         is_strong = max(band.own_bits, band.side_bits) <= limits.strong_bits
+        if side and band.slots.integers:  # loose rows leave too many states to carry a sum as well
+            entries = np.diff(band.program.A.indptr)[~band.is_side].sum() / len(band.order)
+            is_strong &= band.own_bits <= limits.loose_bits + limits.entry_bits * entries
         return Fit.STRONG if is_strong else Fit.FAIR, reason, ()
     fit = Fit.FAIR if len(band.program.rhs) <= FEW_ROWS else Fit.WEAK
     is_spoilt = band.is_side.any() and band.own_bits <= limits.strong_bits

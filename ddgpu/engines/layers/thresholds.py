@@ -47,6 +47,8 @@ class Thresholds:
     small_nodes: int = 30_000  # for so many nodes, which take about as long as those
     unpriced_nodes: int = 4096  # per layer of a band, before an LP is worth its time
     strong_bits: int = 72  # of a band's state; a wider band is only worth a try
+    loose_bits: int = 16  # the same beside a long knapsack row,
+    entry_bits: int = 4  # and more for each of the band's own rows that a variable is in
     strong_rows: int = 32  # of a dense knapsack problem; one with more is only worth a try
     most_entries: int = 20_000_000  # in the rows; past this, even the tables take too long
 

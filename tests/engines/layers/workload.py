@@ -32,7 +32,3 @@ def launch_kernels(backend):
         for c in (A[0] + rng.integers(0, 3, 40), A[0] + rng.random(40)):
             model = Model.from_arrays(c, A, None, A.sum(axis=1) // 2, 0, 1, maximize=True)
             search(TableSearch, model, device_cells=1000)
-
-    value, members = rng.integers(0, 3, 40) * 1.0, rng.permutation(40)
-    edges = np.array([0, 1, 9, 12, 40])  # only a GPU unites states this way
-    backend.launch("best_members", 4, value, members, edges[:-1], edges[1:], np.empty(4, np.int64))
