@@ -93,8 +93,8 @@ def design(stages: Stages, ranges: Ranges, box: Box) -> Design:
     lists = [together, *(np.outer(v, np.arange(len(forms)) == k) for k, v in apart)]
     return Design(
         box, forms, np.array(keys, np.int64).reshape(len(forms), len(rest)).T, lists,
-        targets, match_bits,
-        work_of(stages.bits, targets, checked_bits), solution_bits - miss_bits, miss_bits, hard_bits,
+        targets, match_bits, work_of(stages.bits, targets, checked_bits),
+        solution_bits - miss_bits, miss_bits, hard_bits,
     )  # fmt: skip
 
 
