@@ -135,7 +135,7 @@ class PricedSearch(TreeEngine):
                 lambda: (reporter.to_beat(), self.run.x),
             ).outcomes()  # fmt: skip
         while True:
-            cutoff, work = cutoffs.lower(reporter.to_beat()), 0.0
+            cutoff, work = cutoffs.lower(reporter.to_beat(), self._is_stale()), 0.0
             raised, expected = _raised(reporter, cutoff), THRESHOLDS.tree_growth * cutoffs.work
             top = yield from self._regrouped(root, raised.to_beat, expected)
             if top and (state := top.state_above(cutoff)) is not None:
@@ -155,13 +155,16 @@ class PricedSearch(TreeEngine):
             cutoffs.learn(work)
             yield self._seek(root)
 
+    def _is_stale(self) -> bool:
+        return self._heuristic_work > 3 * self._improved_at + THRESHOLDS.heuristic_delay
+
     def _seek(self, root: Solved) -> float:
         """Give the heuristics a turn if they have had less than their share. They run on one core,
         so beside a faster backend their work counts for more."""
         share, speed = THRESHOLDS.heuristic_share, max(self.backend.speed(), 1)
         if root.is_far_above(self._reporter.to_beat()):
             share = THRESHOLDS.first_share
-        elif self._heuristic_work > 3 * self._improved_at + THRESHOLDS.heuristic_delay:
+        elif self._is_stale():
             share = THRESHOLDS.stale_share
         spent, self._seen = self.spent - self._seen, self.spent
         self._credit += share * spent / speed * (self.spent > THRESHOLDS.heuristic_delay)
@@ -224,14 +227,15 @@ class _Cutoffs:
         step = THRESHOLDS.first_step * root.usual_loss
         return cls(root.rounded_bound, step, span, is_whole, floor)
 
-    def lower(self, best: float) -> float:
+    def lower(self, best: float, is_stale: bool) -> float:
         """The next cutoff: the incumbent's value, once that is little more than a step away."""
         step = max(1, round(self.step)) if self.is_whole else self.step
         former, lowered = (
             self.cutoff,
             min(self.cutoff - step, math.nextafter(self.cutoff, -math.inf)),
         )
-        is_last = lowered - THRESHOLDS.last_step * step <= best or lowered <= self.floor
+        near = THRESHOLDS.stale_step if is_stale else THRESHOLDS.last_step
+        is_last = lowered - near * step <= best or lowered <= self.floor
         self.cutoff = best if is_last else lowered
         self.fall = former - self.cutoff
         return self.cutoff

@@ -89,7 +89,8 @@ class Form:
     def usual_profit(self) -> float:
         """The scale on which columns differ, which the steps of the prices start from."""
         reduced = self.profit - self.first_prices @ self.layout.form.A
-        sizes = [np.abs(values[values != 0]) for values in (self.profit, reduced)]
+        noise = self.shape[0]  # what the rounding of the prices leaves
+        sizes = [size[size > noise] for size in np.abs([self.profit, reduced])]
         usual = min((np.median(size) for size in sizes if len(size)), default=0.0)
         return math.ldexp(usual, -self.shift) or 1.0
 

@@ -114,9 +114,16 @@ def solve_root(
     prices: Array | None = None,
 ) -> Iterator[tuple[Solved | None, Outcome]]:
     """The root after each of some launches. It is None, and the last, if the root is closed."""
-    prices = form.first_prices if prices is None else prices
+    zero = np.zeros(form.shape[0], np.int64)
+    brancher = PricedBrancher(form, complete, zero, math.inf, form.usual_profit).load(backend)
     state = np.full(form.shape[1], FREE, np.int8)
-    brancher = PricedBrancher(form, complete, prices, math.inf, form.usual_profit).load(backend)
+    if prices is None:
+        prices = form.first_prices
+        if form.layout.groups.count:  # they often give a better bound alone
+            starts = np.array([prices, zero])
+            nodes = Nodes.of(backend, np.array([state, state]), starts, math.inf)
+            reports = brancher.evaluate(nodes, -math.inf, descent._replace(iterations=1)).reports
+            prices = starts[reports[:, BOUND].argmin()]
     in_time = int(THRESHOLDS.launch_work / form.iteration_work)
     descent = descent._replace(
         iterations=max(min(descent.iterations, in_time), descent.patience + 1)

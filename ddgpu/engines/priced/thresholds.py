@@ -53,6 +53,7 @@ class Thresholds:
     least_gpu_nodes: int = 48  # a GPU takes as long for one node as a core for this many
     first_step: float = 0.2  # of a usual loss: how far below the bound the first cutoff lies
     last_step: float = 0.5  # of a step: an incumbent this near below a cutoff takes its place
+    stale_step: float = 1.0  # the same once the heuristics have stalled, so that it is likely best
     tree_growth: float = 4.0  # of each cutoff's tree over the last; less repeats more work
     small_tree: float = 2 * MILLISECOND  # the growth of smaller trees says nothing
     most_growth: float = 100.0  # a forecast past this mostly shows that the incumbent is poor
