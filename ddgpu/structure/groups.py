@@ -26,7 +26,7 @@ class Thresholds:
     most_columns: int = 128  # of a group; longer ones are rarely narrow
     most_grouped: int = 1 << 15  # columns of a model in which groups are sought
     least_share: float = 0.5  # of the columns; fewer in groups change the bound little
-    least_held: float = 0.2  # of the entries; with fewer the linking rows decide the bound
+    least_held: float = 0.5  # of the entries; with fewer, a better root gives no smaller tree
     effort: int = 40  # entries visited in all for each of the matrix, if it is not a small one
     small_matrix: int = 10_000
     seeds: int = 24  # of the first round, which is all that most models pay for

@@ -47,7 +47,7 @@ class Thresholds:
     norm_power: float = 0.25  # long rows' steps shrink by this power of their square norm
 
     # The trees.
-    prior: float = 0.3  # of a unit move: how much the usual drop counts in a column's pseudocost
+    prior: float = 8.0  # unit moves: how much the usual drop counts in a pseudocost; less is noisy
     closed_drop: float = 1.2  # a closed child is taken to have lost this many times what it had to
     step_work: float = 1.5 * MILLISECOND  # more saves Python's time, and finds solutions later
     least_gpu_nodes: int = 48  # a GPU takes as long for one node as a core for this many
