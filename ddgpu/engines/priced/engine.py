@@ -9,10 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from ...model.arrays import Array
 from ...search.engine import SECOND, Resources, Steps
@@ -24,6 +21,7 @@ from ...structure import Structure
 from ...structure.blocks import on_groups, without_blocks
 from ...structure.groups import find_groups
 from .brancher import PricedBrancher
+from .cutoffs import Cutoffs
 from .form import Form
 from .heuristics import Heuristics
 from .points import Completion
@@ -42,7 +40,7 @@ class PricedSearch(TreeEngine):
         self._heuristic: Iterator[Outcome] = iter(())
         self._heuristic_work = self._improved_at = 0.0
         self._credit = self._seen = 0.0  # the heuristics' due, as of this much of the engine's work
-        self._cutoffs: _Cutoffs | None = None
+        self._cutoffs: Cutoffs | None = None
         self._has_tried_duals = False
 
     def steps(self) -> Steps:
@@ -128,32 +126,46 @@ class PricedSearch(TreeEngine):
         """Returns a better root to start again from, or None when the search is over."""
         reporter, form = self._reporter, root.form
         self._seen = self.spent
-        self._cutoffs = cutoffs = _Cutoffs.below(root)
+        self._cutoffs = cutoffs = Cutoffs.below(root)
         if self.tactics.heuristics:
             self._heuristic = Heuristics(
                 root, self._complete, self.backend.host(), root.usual_loss, self.resources.seed,
                 lambda: (reporter.to_beat(), self.run.x),
             ).outcomes()  # fmt: skip
         while True:
-            cutoff, work = cutoffs.lower(reporter.to_beat(), self._is_stale()), 0.0
-            raised, expected = _raised(reporter, cutoff), THRESHOLDS.tree_growth * cutoffs.work
-            top = yield from self._regrouped(root, raised.to_beat, expected)
-            if top and (state := top.state_above(cutoff)) is not None:
-                reach = min(top.bound - cutoff, cutoffs.span)
-                tree = self.new_tree(top.brancher(state, self._complete, reach, expected), raised)
-                yield _SET_UP_WORK + _ENTRY_WORK * form.layout.form.A.nnz / 4
+            cutoff = cutoffs.lower(reporter.to_beat(), self._is_stale())
+            raised = _raised(reporter, cutoff)
+            if tree := (yield from self._tree(root, raised, cutoffs)):
                 with closing(self.search(tree, raised)) as steps:  # type: ignore[type-var]
                     for work in steps:
                         yield work + self._seek(root)
                         if (other := (yield from self._from_duals(root, tree))) is not root:
                             self._current = None
                             return other
-                work = tree.work
+                        if reporter.to_beat() < cutoff and cutoffs.has_overshot(tree.work):
+                            break
+                if self._current:  # which a finished search clears
+                    self._current = None
+                    cutoffs.step_back()
+                    continue
             if reporter.to_beat() >= cutoff:
                 return None
             reporter.prove(cutoff + form.layout.form.scale.tie)
-            cutoffs.learn(work)
+            cutoffs.learn(tree.work if tree else 0.0)
             yield self._seek(root)
+
+    def _tree(
+        self, root: Solved, raised: Reporter, cutoffs: Cutoffs
+    ) -> Generator[float, None, Tree | None]:
+        """That of the present cutoff; None if the root shows that it is empty."""
+        expected = THRESHOLDS.tree_growth * cutoffs.work
+        top = yield from self._regrouped(root, raised.to_beat, expected)
+        if top is None or (state := top.state_above(cutoffs.cutoff)) is None:
+            return None
+        reach = min(top.bound - cutoffs.cutoff, cutoffs.span)
+        tree = self.new_tree(top.brancher(state, self._complete, reach, expected), raised)
+        yield _SET_UP_WORK + _ENTRY_WORK * root.form.layout.form.A.nnz / 4
+        return tree
 
     def _is_stale(self) -> bool:
         return self._heuristic_work > 3 * self._improved_at + THRESHOLDS.heuristic_delay
@@ -204,57 +216,3 @@ def _rest_of(tree: Tree) -> float | None:
     blocks: list[Any] = [*tree.stack, *tree.lent()]
     done = 1 - sum(float(block.shares.sum()) for block in blocks)
     return tree.work * (1 - done) / done if done > THRESHOLDS.least_progress else None
-
-
-@dataclass
-class _Cutoffs:
-    """Each is a step below the last, which is sized so that the trees grow by a steady factor."""
-
-    cutoff: float
-    step: float
-    span: float  # no solution is this far below the root's bound
-    is_whole: bool
-    floor: float
-    work: float = 0.0  # of the last tree
-    rate: float = 0.0  # by which the logarithm of the work has grown for each unit of the cutoff
-    fall: float = 0.0  # of the present cutoff from the last
-
-    @classmethod
-    def below(cls, root: Solved) -> _Cutoffs:
-        form = root.form
-        floor = float(form.value(np.minimum(form.profit, 0).sum() - len(form.profit))) - 1
-        span, is_whole = root.bound - floor, form.layout.form.scale.whole
-        step = THRESHOLDS.first_step * root.usual_loss
-        return cls(root.rounded_bound, step, span, is_whole, floor)
-
-    def lower(self, best: float, is_stale: bool) -> float:
-        """The next cutoff: the incumbent's value, once that is little more than a step away."""
-        step = max(1, round(self.step)) if self.is_whole else self.step
-        former, lowered = (
-            self.cutoff,
-            min(self.cutoff - step, math.nextafter(self.cutoff, -math.inf)),
-        )
-        near = THRESHOLDS.stale_step if is_stale else THRESHOLDS.last_step
-        is_last = lowered - near * step <= best or lowered <= self.floor
-        self.cutoff = best if is_last else lowered
-        self.fall = former - self.cutoff
-        return self.cutoff
-
-    def learn(self, work: float) -> None:
-        work += THRESHOLDS.small_tree
-        growth = math.log(work / max(self.work, THRESHOLDS.small_tree))
-        self.work, self.rate = work, max(growth, 0.0) / self.fall
-        factor = math.log(THRESHOLDS.tree_growth) / max(growth, 1e-9)
-        self.step = self.fall * min(max(factor, 0.5), 2.0)
-
-    def work_down_to(self, best: float, work: float) -> float | None:
-        """Of the trees after the present one, which takes `work`."""
-        if best >= self.cutoff:
-            return 0.0
-        rate = max(
-            self.rate, math.log(max(work / max(self.work, THRESHOLDS.small_tree), 1)) / self.fall
-        )
-        if not 0 < (growth := rate * (self.cutoff - best)) <= math.log(THRESHOLDS.most_growth):
-            return None
-        last = work * math.exp(growth)
-        return last * THRESHOLDS.tree_growth / (THRESHOLDS.tree_growth - 1)

@@ -55,6 +55,8 @@ class Thresholds:
     last_step: float = 0.5  # of a step: an incumbent this near below a cutoff takes its place
     stale_step: float = 1.0  # the same once the heuristics have stalled, so that it is likely best
     tree_growth: float = 4.0  # of each cutoff's tree over the last; less repeats more work
+    step_growth: float = 2.0  # at most, from one step to the next; more often passes the optimum
+    overshoot: float = 3.0  # a tree this many times larger than expected is left for a smaller one
     small_tree: float = 2 * MILLISECOND  # the growth of smaller trees says nothing
     most_growth: float = 100.0  # a forecast past this mostly shows that the incumbent is poor
     regrouped_tree: float = 60 * MILLISECOND  # for a larger tree, groups are sought anew
