@@ -7,7 +7,7 @@
 enum { CLOSED, OPEN, LEAF };  // a leaf has no free column but continuous ones
 // The columns of `reports`. DECISION is the more promising child, as 2 * column + value, and
 // AVERAGE is that of its column.
-enum { STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, AVERAGE, FOUND, BOLDNESS, TOUCHED, CELLS, REPORT };
+enum { STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, AVERAGE, FOUND, STEP_SIZE, TOUCHED, CELLS, REPORT };
 enum { ALWAYS = 1 << 15 };  // the average of a column that every path takes
 
 // Conversions that vectorise, for sizes below 2^51. The second rounds to the nearest.
@@ -111,24 +111,24 @@ template <class A> DEVICE void keep_path(Team& team, const A& a, Node& s, i8* po
 // Deflected subgradient steps, each aimed from its own bound to some way below the best bound so far, which is returned.
 template <class A> DEVICE i64 descend(Team& team, const A& a, Node& s, i8* point, i64& found) {
   i64 best = -NEVER, stalls = 0;
-  double& boldness = s.boldness = a.boldness;
-  for (i64 turn = 0; turn < a.iterations && boldness >= a.least_boldness; ++turn) {
+  double& step_size = s.step_size = a.step_size;
+  for (i64 turn = 0; turn < a.iterations && step_size >= a.least_step_size; ++turn) {
     set_prices(team, a, s, turn ? s.live.next_price : s.live.best_price);
     const i64 bound = s.sides + longest_path(team, a, s);
     s.touched += 2 * s.slots + 12 * s.live_rows + s.entries + 2 * s.nodes;
     if (bound < a.target) return bound;
     if (bound < best) {
-      best = bound, stalls = 0, boldness = smaller(boldness * a.growth, a.most_boldness);
+      best = bound, stalls = 0, step_size = smaller(step_size * a.growth, a.most_step_size);
       FOR_LANES(k, s.live_rows) s.live.best_price[k] = s.live.price[k];
-    } else if (++stalls == a.patience) {
-      stalls = 0, boldness *= a.shrinkage;
+    } else if (++stalls == a.stall_limit) {
+      stalls = 0, step_size *= a.shrinkage;
     }
     follow_path(team, a, s, larger(4096 / (turn + 1), a.least_share));
     i64 room;
     const i64 norm = turn_direction(team, s, turn ? a.deflection : 0.0, room);
     if (!team.any(room < 0)) keep_path(team, a, s, point, found);
     if (!norm) break;
-    const double reach = boldness * smaller((double)best - (double)a.target + a.margin, a.reach);
+    const double reach = step_size * smaller((double)best - (double)a.target + a.margin, a.reach);
     step_prices(team, s, (reach + (double)(bound - best)) * (1.0 - a.deflection) * 1048576.0 / (double)norm);
   }
   team.sync();
@@ -189,13 +189,13 @@ TEAM_KERNEL(bound_priced,
     (const i32*, row_start)(const i32*, row_column)(const i32*, row_value)
     (const i64*, row_low)(const i64*, row_high)(const i32*, row_largest)(const u8*, row_flags)
     (const double*, row_scale)(const i64*, least_price)(const i64*, most_price)
-    (i64, iterations)(i64, patience)(i64, least_share)(double, again)(double, deflection)
-    (double, boldness)(double, least_boldness)(double, most_boldness)(double, growth)(double, shrinkage)
+    (i64, iterations)(i64, stall_limit)(i64, least_share)(double, again)(double, deflection)
+    (double, step_size)(double, least_step_size)(double, most_step_size)(double, growth)(double, shrinkage)
     (const double*, pseudocosts)(double, prior)(double, margin)(double, reach)(i64, target)(i64, explains)
     (const i8*, states)(const i64*, prices)(const i64*, parents)(const i64*, decisions)
     (i8*, new_states)(i64*, new_prices)(i8*, points)(i64*, reports)(i64*, marginals)) {
   Node s = carve(team, a);
-  s.boldness = 0;
+  s.step_size = 0;
   i64 status = CLOSED, bound = -NEVER, found = NEVER, length = 0, slot = -1;
   load_node(team, a, s, a.parents[i], a.decisions[i]);
   for (bool is_alive = propagate(team, a, s); is_alive;) {
@@ -229,7 +229,7 @@ TEAM_KERNEL(bound_priced,
   if (!team.is_first()) return;
   i64* report = a.reports + i * REPORT;
   report[STATUS] = status, report[BOUND] = status == CLOSED ? NEVER : bound, report[FOUND] = found;
-  report[BOLDNESS] = as_word(s.boldness), report[TOUCHED] = s.touched, report[CELLS] = s.cells;
+  report[STEP_SIZE] = as_word(s.step_size), report[TOUCHED] = s.touched, report[CELLS] = s.cells;
   report[DECISION] = report[FIRST_BOUND] = report[SECOND_BOUND] = report[AVERAGE] = NEVER;
   if (status != OPEN) return;
   const bool takes = 2 * s.average[slot] >= ALWAYS;

@@ -180,7 +180,7 @@ template <class A> DEVICE i64 knapsack_losses(Team& team, const A& a, Node& s, i
 template <class A> DEVICE i64 find_losses(Team& team, const A& a, Node& s) {
   const i64 loose = s.slot[a.group_start[a.groups]];
   i64 own = 0, shared = 0;
-  FOR_LANES(k, s.slots) s.rivals[k] = 0;
+  FOR_LANES(k, s.slots) s.others[k] = 0;
   FOR_LANES(k, s.slots - loose) {
     const i64 profit = s.reduced[loose + k];
     own += s.loss[0][loose + k] = larger(profit, 0LL);
@@ -204,10 +204,10 @@ template <class A> DEVICE i64 find_losses(Team& team, const A& a, Node& s) {
     const i32 *first = s.entry_slot + s.live.first[k], *last = s.entry_slot + s.live.last[k];
     i64 all = 0;
     for (const i32* slot = first; slot < last; ++slot) all += s.loss[0][*slot] % IMPOSSIBLE;
-    for (const i32* slot = first; slot < last; ++slot) team.raise(s.rivals[*slot], all - s.loss[0][*slot] % IMPOSSIBLE);
+    for (const i32* slot = first; slot < last; ++slot) team.raise(s.others[*slot], all - s.loss[0][*slot] % IMPOSSIBLE);
   }
   team.sync();
-  FOR_LANES(k, s.slots) s.loss[1][k] += s.rivals[k];
+  FOR_LANES(k, s.slots) s.loss[1][k] += s.others[k];
   team.sync();
   return shared + team.sum(own);
 }

@@ -47,7 +47,7 @@ struct Node {
   i32* cursor;
   // By slot: the columns that were free at the last compaction.
   i32 *column, *weight, *length, *average, *item;
-  i64 *reduced, *loss[2], *rivals;
+  i64 *reduced, *loss[2], *others;
   u8 *path, *former_path;
   // The live rows, their entries, and a knapsack's table.
   LiveRows live;
@@ -58,7 +58,7 @@ struct Node {
   i64 slots, live_rows, entries, nodes, fixed_profit;
   i64 sides;           // what the fixed columns and the priced sides add to the bound
   i64 touched, cells;  // counts of work
-  double boldness;     // of the latest step
+  double step_size;     // of the latest step
 };
 
 template <class A> DEVICE Node carve(Team& team, const A& a) {
@@ -67,7 +67,7 @@ template <class A> DEVICE Node carve(Team& team, const A& a) {
   s.state = team.take<i8>(n), s.path = team.take<u8>(n), s.former_path = team.take<u8>(n);
   s.wish = team.take<i32>(n), s.slot = team.take<i32>(n), s.column = team.take<i32>(n);
   s.weight = team.take<i32>(n), s.length = team.take<i32>(n), s.average = team.take<i32>(n);
-  s.item = team.take<i32>(n), s.reduced = team.take<i64>(n + PADDING), s.rivals = team.take<i64>(n);
+  s.item = team.take<i32>(n), s.reduced = team.take<i64>(n + PADDING), s.others = team.take<i64>(n);
   s.loss[0] = team.take<i64>(n), s.loss[1] = team.take<i64>(n);
   LiveRows& live = s.live;
   live.low = team.take<i64>(m), live.high = team.take<i64>(m), live.load = team.take<i64>(m);

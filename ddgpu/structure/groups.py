@@ -111,12 +111,20 @@ def find_groups(form: Binaries, width: int = THRESHOLDS.width) -> Grouping | Non
     owner[rows] = _owners(pattern, group)
     if length[owner >= 0].sum() < THRESHOLDS.least_held * A.nnz:
         return None
-    if (count := group.max() + 1) > THRESHOLDS.few_groups:
+    count, longest, most_rows = group.max() + 1, _most_alike(group), _most_alike(owner)
+    width = min(width, min(THRESHOLDS.nodes, THRESHOLDS.cells // most_rows) // (count * longest))
+    if width < THRESHOLDS.least_width:
+        return None
+    if count > THRESHOLDS.few_groups:
         columns, rows = (np.where(labels == count // 2, 0, -1) for labels in (group, owner))
-        if not ((tried := _compiled(form, columns, rows, width)) and tried.groups.count):
+        if _compiled(form, columns, rows, width).groups.count == 0:
             return None
     found = _compiled(form, group, owner, width)
-    return found if found and len(found.columns) >= least else None
+    return found if len(found.columns) >= least else None
+
+
+def _most_alike(labels: Array) -> int:
+    return int(np.bincount(labels[labels >= 0]).max())
 
 
 def _owners(pattern: sparse.csr_array, group: Array) -> Array:
@@ -200,13 +208,10 @@ def _narrow_order(entries: Array, sizes: Array) -> Array:
     return order
 
 
-def _compiled(form: Binaries, group: Array, owner: Array, width: int) -> Grouping | None:
+def _compiled(form: Binaries, group: Array, owner: Array, width: int) -> Grouping:
     columns, rows = np.flatnonzero(group >= 0), np.flatnonzero(owner >= 0)
     sizes, place, slot, A = np.bincount(group[columns]), _ranks(group), _ranks(owner), form.A[rows]
     shape = len(sizes), int(sizes.max()), int(slot[rows].max()) + 1
-    width = min(width, min(THRESHOLDS.nodes, THRESHOLDS.cells // shape[2]) // (shape[0] * shape[1]))
-    if width < THRESHOLDS.least_width:
-        return None
     entries, column = np.zeros(shape, np.int64), np.full(shape[:2], -1)
     entries[group[A.indices], place[A.indices], slot[rows][owners(A.indptr)]] = A.data
     column[group[columns], place[columns]] = columns

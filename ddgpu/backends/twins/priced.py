@@ -28,7 +28,7 @@ class _Search:
     def __init__(self, a: Any, i: int) -> None:
         self.a, self.i, self.found, self.touched, self.cells = a, i, NEVER, 0, 0
         self.state, self.price = a.states[a.parents[i]].copy(), a.prices[a.parents[i]].copy()
-        self.boldness = 0.0
+        self.step_size = 0.0
         if (decision := a.decisions[i]) >= 0:
             self.state[decision >> 1] = decision & 1
 
@@ -62,15 +62,15 @@ class _Search:
                 bounds = np.minimum(bound, length - loss[[takes, 1 - takes], slot])
                 branch = [2 * node.columns[slot] + takes, *bounds, node.average[slot]]
         bound = NEVER if status == _CLOSED else bound
-        boldness = np.float64(self.boldness).view(np.int64)
-        a.reports[i] = status, bound, *branch, self.found, boldness, self.touched, self.cells
+        step_size = np.float64(self.step_size).view(np.int64)
+        a.reports[i] = status, bound, *branch, self.found, step_size, self.touched, self.cells
 
     def _descend(self, node: Node, groups: Diagrams) -> int:
         a, least, most, scale = self.a, node.least_price, node.most_price, node.scale
         price = self.price[node.rows] = np.clip(self.price[node.rows], least, most)
-        best, stalls, direction, self.boldness = -NEVER, 0, np.zeros(len(price)), a.boldness
+        best, stalls, direction, self.step_size = -NEVER, 0, np.zeros(len(price)), a.step_size
         for turn in range(a.iterations):
-            if self.boldness < a.least_boldness:
+            if self.step_size < a.least_step_size:
                 break
             bound, path = longest_path(a, node, groups, node.set_prices(price))
             self.touched += 2 * len(path) + 12 * len(price) + node.live.nnz + 2 * groups.nodes
@@ -78,9 +78,9 @@ class _Search:
                 return bound
             if bound < best:
                 best, stalls, self.price[node.rows] = bound, 0, price
-                self.boldness = min(self.boldness * a.growth, a.most_boldness)
-            elif (stalls := stalls + 1) == a.patience:
-                stalls, self.boldness = 0, self.boldness * a.shrinkage
+                self.step_size = min(self.step_size * a.growth, a.most_step_size)
+            elif (stalls := stalls + 1) == a.stall_limit:
+                stalls, self.step_size = 0, self.step_size * a.shrinkage
             share = max(4096 // (turn + 1), a.least_share)
             node.average += (path * _ALWAYS - node.average) * share >> 12
 
@@ -94,7 +94,7 @@ class _Search:
                 self._keep(node, path)
             if not (norm := int(_whole(moving * moving * 1048576.0, 2.0**40).sum())):
                 break
-            reach = self.boldness * min(float(best) - float(a.target) + a.margin, a.reach)
+            reach = self.step_size * min(float(best) - float(a.target) + a.margin, a.reach)
             step = (reach + float(bound - best)) * (1.0 - a.deflection) * 1048576.0 / float(norm)
             move = _whole(step * direction * scale, 2.0**50)
             price = np.minimum(np.maximum(price + move, least), most)

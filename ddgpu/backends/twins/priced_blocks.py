@@ -122,7 +122,7 @@ def find_losses(a: Any, node: Node, groups: Diagrams, length: int) -> tuple[int,
     length += sum(block.losses(loss) for block in _knapsacks(a, node, False))
     is_exclusive = (a.row_flags[node.rows] & EXCLUSIVE > 0)[node.live.row]
     row, slot = node.live.row[is_exclusive], node.live.slot[is_exclusive]
-    rivals, left = np.zeros(loss.shape[1], np.int64), loss[0, slot] % IMPOSSIBLE
-    np.maximum.at(rivals, slot, sums(row, left, len(node.rows))[row] - left)
-    loss[1] += rivals
+    others, left = np.zeros(loss.shape[1], np.int64), loss[0, slot] % IMPOSSIBLE
+    np.maximum.at(others, slot, sums(row, left, len(node.rows))[row] - left)
+    loss[1] += others
     return length, loss

@@ -18,7 +18,7 @@ from .thresholds import THRESHOLDS, Descent
 
 CLOSED, OPEN, LEAF = range(3)
 STATUS, BOUND, DECISION, FIRST_BOUND, SECOND_BOUND, AVERAGE = range(6)
-FOUND, BOLDNESS, TOUCHED, CELLS, REPORT = range(6, 11)
+FOUND, STEP_SIZE, TOUCHED, CELLS, REPORT = range(6, 11)
 ALWAYS = 1 << 15  # the average of a column that every path takes
 
 _TOUCH_WORK, _CELL_WORK = 0.9, 0.18
@@ -107,8 +107,8 @@ class PricedBrancher(Brancher):
         longer = int(min(max(work / form.iteration_work / top.iterations, 1), 20))
         self._top = top._replace(
             iterations=longer * top.iterations,
-            patience=top.patience + 2 * (longer - 1),
-            least_boldness=top.least_boldness / longer,
+            stall_limit=top.stall_limit + 2 * (longer - 1),
+            least_step_size=top.least_step_size / longer,
         )
         self.node_work = 10.0 * (form.layout.form.A.nnz + sum(form.shape)) + 1000
 

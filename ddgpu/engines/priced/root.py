@@ -13,7 +13,7 @@ from ...backends import Backend
 from ...bounds.linear import solve_lp
 from ...model.arrays import Array
 from ...search.tree import Outcome
-from .brancher import ALWAYS, BOLDNESS, BOUND, OPEN, STATUS, Nodes, PricedBrancher
+from .brancher import ALWAYS, BOUND, OPEN, STATUS, STEP_SIZE, Nodes, PricedBrancher
 from .form import FREE, Form
 from .points import Completion
 from .thresholds import THRESHOLDS, Descent
@@ -32,7 +32,7 @@ class Solved:
     profit_bound: int
     forced: Array  # [column, value]: the bound on the profits if a free column takes the value
     average: Array  # [column]: of the latest paths
-    boldness: float  # of the latest step
+    step_size: float  # of the latest step
 
     def state_above(self, best: float) -> Array | None:
         """The fixings that every solution better than `best` has; None if there is none."""
@@ -90,8 +90,10 @@ def solve_node(
     profits = int(made.reports[0, BOUND])
     bound = math.ldexp(profits, -form.shift) + form.offset
     average = np.where(state == FREE, marginals[:, 2] / ALWAYS, state)
-    boldness = float(made.reports[0, BOLDNESS].view(np.float64))
-    return Solved(form, state, prices, bound, profits, marginals[:, :2], average, boldness), outcome
+    step_size = float(made.reports[0, STEP_SIZE].view(np.float64))
+    return Solved(
+        form, state, prices, bound, profits, marginals[:, :2], average, step_size
+    ), outcome
 
 
 def lp_prices(form: Form, seconds: float) -> Array | None:
@@ -126,12 +128,12 @@ def solve_root(
             prices = starts[reports[:, BOUND].argmin()]
     in_time = int(THRESHOLDS.launch_work / form.iteration_work)
     descent = descent._replace(
-        iterations=max(min(descent.iterations, in_time), descent.patience + 1)
+        iterations=max(min(descent.iterations, in_time), descent.stall_limit + 1)
     )
     for _ in range(THRESHOLDS.root_launches):
         root, outcome = solve_node(brancher, state, prices, to_beat(), descent)
         yield root, outcome
-        if root is None or root.boldness < descent.least_boldness:
+        if root is None or root.step_size < descent.least_step_size:
             return
         state, prices = root.state, root.prices
-        descent = descent._replace(boldness=root.boldness)
+        descent = descent._replace(step_size=root.step_size)

@@ -9,25 +9,25 @@ from ...search.engine import MILLISECOND
 
 
 class Descent(NamedTuple):
-    """How a node's prices move. A step aims `boldness` times the gap below the best bound."""
+    """How a node's prices move. A step aims `step_size` times the gap below the best bound."""
 
     iterations: int = 24  # more give a better bound, and so fewer but dearer nodes
-    patience: int = 3  # steps without a better bound before the boldness shrinks
+    stall_limit: int = 3  # steps without a better bound before the step size shrinks
     deflection: float = 0.7  # the share of the old direction; more damps zigzags, and turns later
-    boldness: float = 1.5
-    least_boldness: float = 0.0  # below this the prices count as settled
-    most_boldness: float = 4.0
-    growth: float = 1.0  # of the boldness, with each better bound
+    step_size: float = 1.5
+    least_step_size: float = 0.0  # below this the prices count as settled
+    most_step_size: float = 4.0
+    growth: float = 1.0  # of the step size, with each better bound
     shrinkage: float = 0.7
     least_share: int = 300  # of 4096: the latest path's part in the averages
     again: float = 0.6  # a node is solved again if less than this share of it stays free
 
 
 _NODE = Descent()
-_TOP = Descent(100, 6, boldness=1.0, least_boldness=0.01, growth=1.05, least_share=200)
+_TOP = Descent(100, 6, step_size=1.0, least_step_size=0.01, growth=1.05, least_share=200)
 _ROOT = Descent(200, 6, 0.8, 1.0, 0.02, 1e3, growth=1.1, shrinkage=0.6, least_share=80)
-_LONE_ROOT = _ROOT._replace(iterations=400, patience=30, deflection=0.9, least_boldness=1e-5)
-_DIVE = Descent(30, 5, boldness=0.9, growth=1.1, again=0.0)
+_LONE_ROOT = _ROOT._replace(iterations=400, stall_limit=30, deflection=0.9, least_step_size=1e-5)
+_DIVE = Descent(30, 5, step_size=0.9, growth=1.1, again=0.0)
 
 
 @dataclass(frozen=True)

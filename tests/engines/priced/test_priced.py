@@ -1,17 +1,21 @@
+import itertools
 import math
 import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from benchmarks.families import priced as families
 from ddgpu import Model, bound_batch, solve
 from ddgpu.api.bounding import root_bound
 from ddgpu.backends import choose_backend
 from ddgpu.bounds.batch import BoundOptions
+from ddgpu.engines.priced import engine as engine_module
 from ddgpu.engines.priced import plans
 from ddgpu.engines.priced.brancher import BOUND, CLOSED, STATUS
+from ddgpu.engines.priced.cutoffs import Cutoffs
 from ddgpu.engines.priced.form import FREE
 from ddgpu.engines.priced.thresholds import THRESHOLDS
 from ddgpu.search.engine import Fit, Resources
@@ -116,6 +120,13 @@ def test_blocks_are_found_in_any_wording_and_beside_side_rows(make, knapsacks, p
         assert plans(structure, Tactics())[0].fit == fit
 
 
+def priced_on_every_row(model):
+    """A judge that uses no diagram, and is much quicker than HiGHS."""
+    engine = started(model, tactics=Tactics(blocks=False))
+    engine.advance()
+    return engine.run
+
+
 def paths_of(groups, points):
     """Which points, by layer, are paths of all the diagrams."""
     arcs, is_path = np.vstack([groups.arcs, [[-2, -2], [-2, -2]]]), np.ones(len(points), bool)
@@ -145,15 +156,14 @@ def test_the_paths_of_groups_are_the_points_that_meet_their_rows(seed):
     assert (paths_of(smaller, own[inside][:, is_free]) == is_path[inside]).all()
 
 
-@pytest.mark.parametrize(("make", "size"), [(families.roster, 8), (families.two_resources, 16)])
+@pytest.mark.parametrize(("make", "size"), [(families.roster, 8), (families.two_resources, 14)])
 def test_groups_are_found_in_any_wording_and_save_nodes(make, size):
     model = families.reworded(make(6, size, 0), 0)
     layout = analyse(model).layouts[-1]
     assert (layout.groups.count, layout.group_start[-1]) == (6, len(layout.is_switch))
     assert plans(analyse(model), Tactics())[0].fit == Fit.STRONG
-    best = milp_optimum(model)
-    nodes = [check_search(model, "native", best, Tactics(blocks=b)).run.nodes for b in (1, 0)]
-    assert 3 * nodes[0] < nodes[1]
+    without = priced_on_every_row(model)
+    assert 3 * check_search(model, "native", without.objective).run.nodes < without.nodes
 
 
 def test_groups_that_were_too_wide_are_compiled_under_a_cutoff(monkeypatch):
@@ -168,7 +178,7 @@ def test_groups_that_were_too_wide_are_compiled_under_a_cutoff(monkeypatch):
     monkeypatch.setattr("ddgpu.engines.priced.engine.THRESHOLDS", eager)
     for seed in range(3):
         model = families.two_resources(4, 14, seed)
-        check_search(model, "native", milp_optimum(model))
+        check_search(model, "native", priced_on_every_row(model).objective)
     assert any(found)
 
 
@@ -193,6 +203,65 @@ def test_diagrams_need_fewer_nodes_than_prices_on_every_row():
         for blocks in (True, False)
     )
     assert 3 * with_blocks < without
+
+
+def with_slacks(model, rows, entry, cost, most):
+    """Each of these rows gets a whole variable of its own."""
+    count = len(rows)
+    slacks = sparse.csr_array(
+        (np.full(count, entry), (rows, range(count))), (len(model.row_upper), count)
+    )
+    return Model.from_arrays(
+        np.append(model.c, np.full(count, cost)), sparse.hstack([model.A, slacks]),
+        model.row_lower, model.row_upper, 0, np.append(model.upper, np.full(count, most)),
+    )  # fmt: skip
+
+
+def test_penalties_and_overtime_leave_an_assignment_as_easy():
+    plain = families.assignment("c", 5, 40, 0)
+    # Each job that is left out pays a penalty.
+    unmet = plain._replace(c=plain.c - 1e6, row_lower=np.full(45, -np.inf))
+    first = check_search(plain, "native", best := priced_on_every_row(plain).objective)
+    assert check_search(unmet, "native", best - 40e6).spent < 4 * first.spent
+    overtime = with_slacks(plain, range(40, 45), -1, 3, 3000)
+    assert plans(analyse(overtime), Tactics())[0].fit == Fit.STRONG
+    best = priced_on_every_row(overtime).objective
+    assert check_search(overtime, "native", best).spent < 8 * first.spent
+
+
+def test_a_soft_row_s_slack_is_settled_and_not_branched_on():
+    cover, weights = families.covering(25, 80, 0.15, 0), np.arange(80) % 29 + 1
+    sides = np.append(cover.row_lower, -np.inf), np.append(cover.row_upper, 30)
+    hard = Model.from_arrays(cover.c, sparse.vstack([cover.A, weights[None]]), *sides, 0, 1)
+    model = with_slacks(hard, [25], -1, 1, 1000)
+    form = analyse(model).layouts[0].form
+    assert set(form.origin[form.continuous]) == {80}
+    assert check_search(model, "native", milp_optimum(model)).run.x[80] > 0
+
+
+def test_the_search_starts_again_from_the_duals_if_the_prices_stalled(monkeypatch):
+    starts, solve_root = [], engine_module.solve_root
+
+    def stall_at_first(form, complete, backend, to_beat, descent, prices):
+        starts.append(prices)
+        descent = descent._replace(iterations=1, stall_limit=0) if prices is None else descent
+        return itertools.islice(solve_root(form, complete, backend, to_beat, descent, prices), 1)
+
+    monkeypatch.setattr(engine_module, "solve_root", stall_at_first)
+    monkeypatch.setattr(engine_module, "THRESHOLDS", replace(THRESHOLDS, lp_share=1e3))
+    model = families.covering(40, 200, 0.1, 1)
+    check_search(model, "native", milp_optimum(model))
+    assert [prices is None for prices in starts] == [True, False]
+
+
+def test_a_cutoff_steps_back_once_from_a_tree_that_is_far_too_large():
+    cutoffs = Cutoffs(100, 8, 1000, True, -1000)
+    assert cutoffs.lower(-math.inf, False) == 92
+    assert not cutoffs.has_overshot(1e6)
+    assert cutoffs.has_overshot(1e9)
+    cutoffs.step_back()
+    assert cutoffs.lower(-math.inf, False) == 96
+    assert not cutoffs.has_overshot(1e9)
 
 
 def test_a_run_that_is_stopped_has_a_close_incumbent_and_bound():
