@@ -2,6 +2,7 @@
 // their marginals, and picks the column to branch on. `engines/priced/form.py` describes the arrays.
 //
 // Profits and prices are whole numbers, so each bound is exact. Floats only steer the prices.
+#define TEAM_BOUNDS __launch_bounds__(256, 2)  // 128 registers
 #include "priced_blocks.cuh"
 
 enum { CLOSED, OPEN, LEAF };  // a leaf has no free column but continuous ones

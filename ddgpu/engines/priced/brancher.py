@@ -22,7 +22,7 @@ FOUND, STEP_SIZE, TOUCHED, CELLS, REPORT = range(6, 11)
 ALWAYS = 1 << 15  # the average of a column that every path takes
 
 _TOUCH_WORK, _CELL_WORK = 0.9, 0.18
-_LANES = 32  # one warp needs no barriers, and the kernel's registers leave room for few warps
+_WIDE_COLUMNS = 1024  # from here four warps shorten a node by more than their barriers cost
 _LARGEST_BLOCK = 1 << 14
 
 
@@ -103,6 +103,7 @@ class PricedBrancher(Brancher):
         self.form, self._complete = form, complete
         self._prices, self._bound, self.reach = prices, bound, reach
         self.pseudocosts = Pseudocosts(form.shape[1])
+        self._learns = len(np.unique(form.profit)) > 1  # under equal costs the drops are noise
         top, work = THRESHOLDS.top, min(THRESHOLDS.top_share * work, THRESHOLDS.launch_work)
         longer = int(min(max(work / form.iteration_work / top.iterations, 1), 20))
         self._top = top._replace(
@@ -165,7 +166,7 @@ class PricedBrancher(Brancher):
         }
         reach = math.ldexp(self.reach, form.shift)
         backend.launch_teams(
-            "bound_priced", count, _LANES, form.scratch_bytes,
+            "bound_priced", count, 128 if n >= _WIDE_COLUMNS else 32, form.scratch_bytes,
             **self._arguments, **descent._asdict(), **made,
             pseudocosts=backend.put(self.pseudocosts.values), prior=THRESHOLDS.prior,
             margin=THRESHOLDS.margin * reach, reach=reach, target=form.target(best),
@@ -206,7 +207,7 @@ class PricedBrancher(Brancher):
         made = self.evaluate(block, best, self._top if block.decisions[0] < 0 else THRESHOLDS.node)
         self.node_work += (made.work / block.size - self.node_work) / 4
         reports = made.reports
-        if block.decisions[0] >= 0:
+        if block.decisions[0] >= 0 and self._learns:
             drops = block.former - np.maximum(reports[:, BOUND], self.form.target(best))
             is_closed = reports[:, STATUS] == CLOSED
             drops[is_closed] *= THRESHOLDS.closed_drop * (best > -math.inf)
