@@ -24,7 +24,7 @@ class Cutoffs:
     rate: float = 0.0  # by which the logarithm of the work has grown for each unit of the cutoff
     fall: float = 0.0  # of the present cutoff from the last
     former: float = 0.0  # the last cutoff
-    has_stepped_back: bool = False
+    left: float | None = None  # the cutoff that was stepped back from
 
     @classmethod
     def below(cls, root: Solved) -> Cutoffs:
@@ -49,11 +49,11 @@ class Cutoffs:
         """Whether the present tree is so large that a cutoff half as far down is worth a try. It
         is tried once: the tree may be needed all the same."""
         usual = THRESHOLDS.tree_growth * max(self.work, THRESHOLDS.small_tree)
-        can_halve = 2 * self.is_whole <= self.fall < math.inf and not self.has_stepped_back
+        can_halve = 2 * self.is_whole <= self.fall < math.inf and self.left is None
         return can_halve and work > THRESHOLDS.overshoot * usual
 
     def step_back(self) -> None:
-        self.cutoff, self.step, self.has_stepped_back = self.former, self.fall / 2, True
+        self.left, self.cutoff, self.step = self.cutoff, self.former, self.fall / 2
 
     def learn(self, work: float) -> None:
         work += THRESHOLDS.small_tree
@@ -61,6 +61,8 @@ class Cutoffs:
         self.work, self.rate = work, max(growth, 0.0) / self.fall
         factor = math.log(THRESHOLDS.tree_growth) / max(growth, 1e-9)
         self.step = self.fall * min(max(factor, 0.5), THRESHOLDS.step_growth)
+        if self.left is not None:  # the optimum is past the halfway mark
+            self.step = max(self.step, self.cutoff - self.left)
 
     def work_down_to(self, best: float, work: float) -> float | None:
         """Of the trees after the present one, which takes `work`."""

@@ -174,10 +174,10 @@ class PricedSearch(TreeEngine):
         """Give the heuristics a turn if they have had less than their share. They run on one core,
         so beside a faster backend their work counts for more."""
         share, speed = THRESHOLDS.heuristic_share, max(self.backend.speed(), 1)
-        if root.is_far_above(self._reporter.to_beat()):
-            share = THRESHOLDS.first_share
-        elif self._is_stale():
+        if self.run.x is not None and self._is_stale():
             share = THRESHOLDS.stale_share
+        elif root.is_far_above(self._reporter.to_beat()):
+            share = THRESHOLDS.first_share
         spent, self._seen = self.spent - self._seen, self.spent
         self._credit += share * spent / speed * (self.spent > THRESHOLDS.heuristic_delay)
         work, due = 0.0, min(self._credit, 4 * THRESHOLDS.step_work)

@@ -92,7 +92,7 @@ class Form:
         noise = self.shape[0]  # what the rounding of the prices leaves
         sizes = [size[size > noise] for size in np.abs([self.profit, reduced])]
         usual = min((np.median(size) for size in sizes if len(size)), default=0.0)
-        return math.ldexp(usual, -self.shift) or 1.0
+        return max(math.ldexp(usual, -self.shift), 1.0 * self.layout.form.scale.whole) or 1.0
 
     @property
     def shape(self) -> tuple[int, int]:

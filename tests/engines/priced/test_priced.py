@@ -262,6 +262,8 @@ def test_a_cutoff_steps_back_once_from_a_tree_that_is_far_too_large():
     cutoffs.step_back()
     assert cutoffs.lower(-math.inf, False) == 96
     assert not cutoffs.has_overshot(1e9)
+    cutoffs.learn(1e9)
+    assert cutoffs.lower(-math.inf, False) == 92
 
 
 def test_a_run_that_is_stopped_has_a_close_incumbent_and_bound():
