@@ -59,7 +59,7 @@ class LayerEngine(TreeEngine):
         width, earlier = widths[-window:].mean(), widths[-2 * window :][:window].mean()
         growth = math.log(max(width / max(earlier, 1), 1)) * min(left / 2 / window, 2)
         width = max(width * math.exp(growth), widths[-1] * (growth > 1))
-        if width > layers.least_share():
+        if not layers.can_hold(width):
             return math.inf
         layer_work = (tree.work - tree.heuristic_work) / (widths.sum() + len(widths))
         return left * (width + 1) * layer_work

@@ -96,8 +96,12 @@ class Layers(Brancher):
     def least_share(self) -> int:
         """The parts of a layer no longer share their equal states, which multiplies the work.
         So a layer is cut no finer than one machine would cut it."""
-        room = max(self._memory.spare(math.inf, 0), self._shelf_room()) if self._is_whole else 0
+        room = self._memory.spare(math.inf, 0) if self._is_whole else 0
         return max(self.block_size(0), int(room // (4 * self._node_bytes)))
+
+    def can_hold(self, width: float) -> bool:
+        """Whether a layer of so many nodes stays whole."""
+        return width <= self.least_share() or 2 * width * self._node_bytes < self._shelf_room()
 
     def _shelf_room(self) -> float:
         """The bytes of a layer's children on a shelf. A bucket of them must fit a step."""

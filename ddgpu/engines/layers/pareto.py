@@ -24,8 +24,19 @@ from .duals import Dual, relaxation
 from .forms import digits
 
 _ITEM_WORK, _MERGE_WORK, _JOIN_WORK = 20e3, 5.0, 30.0  # an item; a state that it meets; the end
+_GREEDY_WORK = 300.0  # per item
 _STATE_BYTES = 64  # while an item is added
 _STATES_PER_NODE = 16  # so many take about as long as a node of a sparse layer, and count as one
+
+
+def _greedy(sizes: Array, profits: Array, room: int) -> Array:
+    """The items that fit, by falling profit for their size."""
+    taken, order = [], np.argsort(sizes / profits, kind="stable")
+    for item, size in zip(order.tolist(), sizes[order].tolist(), strict=True):
+        if size <= room:
+            room -= size
+            taken.append(item)
+    return np.array(taken, np.int64)
 
 
 class _Side:
@@ -119,9 +130,14 @@ class ParetoSearch(Engine):
             return x
 
         prices = relaxation(self, program).duals
-        reporter.prove(Dual(program, prices).bound)
-        yield MILLISECOND
+        reporter.prove((dual := Dual(program, prices)).bound)
         inner = reporter.part(lift, math.fsum(program.weights * start))
+        if self.resources.tactics.heuristics:
+            inner.offer(_greedy(sizes[order], profits[order], room))
+        yield MILLISECOND + _GREEDY_WORK * len(order)
+        least, most = dual.domains_above(float(scale.cutoff(reporter.to_beat())))
+        reach = np.where(is_falling, start - least, most - start)
+        order = order[np.abs(unit[order]) <= reach[column[order]]]  # `lift` follows it
         try:
             yield from self._search(inner, sizes[order], profits[order], float(prices[0]))
         except MemoryError:

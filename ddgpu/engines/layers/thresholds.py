@@ -30,7 +30,7 @@ class Thresholds:
     # Thinning
     thinning_gain: float = 0.02  # what removes less of a layer is tried ever more rarely
     pairs: int = 2**27  # compared in a layer; more keep a band thinner, and make steps longer
-    integer_pairs: int = 2**22  # the same where few rows are bits, so that few nodes are dominated
+    integer_pairs: int = 2**20  # the same where few rows are bits, so that few nodes are dominated
     least_reach: int = 32  # the nodes that each one is compared with, however wide the layer
     whole_bits: float = 36  # of a state; with more, few are equal and the search goes depth first
 
@@ -62,7 +62,7 @@ class Thresholds:
     splits: int = 24  # into cases; more give tighter bounds, and more LPs
     split_work: float = 100  # milliseconds; a smaller tree is not worth two LPs and their tables
     bulky_items: float = 16  # with room for fewer of the mean size, one row goes from both ends
-    listed_items: int = 2000  # unless it has more: that search adds every item, and fixes none
+    listed_items: int = 2000  # unless it has more: each item that may be chosen costs a call
 
     # Tails
     tail_ratio: float = 4  # entries for each node that arrives; more cost more, and leave fewer
