@@ -103,7 +103,8 @@ class PricedBrancher(Brancher):
         self.form, self._complete = form, complete
         self._prices, self._bound, self.reach = prices, bound, reach
         self.pseudocosts = Pseudocosts(form.shape[1])
-        self._learns = len(np.unique(form.profit)) > 1  # under equal costs the drops are noise
+        self._is_flat = len(np.unique(form.profit)) == 1  # then the drops are mostly noise
+        self._node = THRESHOLDS.flat_node if self._is_flat else THRESHOLDS.node
         top, work = THRESHOLDS.top, min(THRESHOLDS.top_share * work, THRESHOLDS.launch_work)
         longer = int(min(max(work / form.iteration_work / top.iterations, 1), 20))
         self._top = top._replace(
@@ -204,10 +205,10 @@ class PricedBrancher(Brancher):
             outcome = host.branch(block.moved(self.backend, host.backend), best)
             children = outcome.children.moved(host.backend, self.backend)
             return outcome._replace(children=children)
-        made = self.evaluate(block, best, self._top if block.decisions[0] < 0 else THRESHOLDS.node)
+        made = self.evaluate(block, best, self._top if block.decisions[0] < 0 else self._node)
         self.node_work += (made.work / block.size - self.node_work) / 4
         reports = made.reports
-        if block.decisions[0] >= 0 and self._learns:
+        if block.decisions[0] >= 0 and not self._is_flat:
             drops = block.former - np.maximum(reports[:, BOUND], self.form.target(best))
             is_closed = reports[:, STATUS] == CLOSED
             drops[is_closed] *= THRESHOLDS.closed_drop * (best > -math.inf)

@@ -19,12 +19,13 @@ class Descent(NamedTuple):
     most_step_size: float = 4.0
     growth: float = 1.0  # of the step size, with each better bound
     shrinkage: float = 0.7
-    least_share: int = 300  # of 4096: the latest path's part in the averages
+    least_share: int = 200  # of 4096: the latest path's part in the averages
     again: float = 0.6  # a node is solved again if less than this share of it stays free
 
 
 _NODE = Descent()
-_TOP = Descent(100, 6, step_size=1.0, least_step_size=0.01, growth=1.05, least_share=200)
+_FLAT_NODE = Descent(16, 2)
+_TOP = Descent(100, 6, step_size=1.0, least_step_size=0.01, growth=1.05)
 _ROOT = Descent(200, 6, 0.8, 1.0, 0.02, 1e3, growth=1.1, shrinkage=0.6, least_share=80)
 _LONE_ROOT = _ROOT._replace(iterations=400, stall_limit=30, deflection=0.9, least_step_size=1e-5)
 _DIVE = Descent(30, 5, step_size=0.9, growth=1.1, again=0.0)
@@ -33,7 +34,7 @@ _DIVE = Descent(30, 5, step_size=0.9, growth=1.1, again=0.0)
 @dataclass(frozen=True)
 class Thresholds:
     # The bound.
-    root: Descent = _ROOT  # starts from nothing, and its marginals serve every tree
+    root: Descent = _ROOT  # starts from a guess, and its marginals serve every tree
     lone_root: Descent = _LONE_ROOT  # where no search follows, so that the last digits count
     root_launches: int = 30  # each starts again from the best prices; the last rarely add much
     launch_work: float = 30 * MILLISECOND  # of one node; limits are heeded between launches
@@ -41,6 +42,7 @@ class Thresholds:
     top: Descent = _TOP  # a tree's first node, whose prices all others start from
     top_share: float = 0.03  # of a large tree's work, which goes into longer steps at that node
     node: Descent = _NODE
+    flat_node: Descent = _FLAT_NODE  # under equal costs, where later steps rarely gain
     margin: float = 0.1  # of the root's gap: how far past the cutoff a node's steps aim
     width: int = 1024  # of a knapsack's table; wider is exact for larger capacities, and slower
     table_cells: int = 1 << 20  # long knapsacks get narrower tables, to stay in the cache
