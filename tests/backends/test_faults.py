@@ -4,14 +4,17 @@ import pickle
 import sys
 import warnings
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from benchmarks.families.priced import covering
 from ddgpu import BackendError, InputError, MemoryLimitError, bound_batch, build_diagram, solve
 from ddgpu.backends import choice, choose_backend, cuda, wide_layers
+from ddgpu.engines.priced import brancher as priced
 from ddgpu.search import tree_engine
-from ddgpu.search.tree import Tree
+from ddgpu.search.engine import Resources
 from tests.device import profile
 from tests.device.memory import DEVICE_MEMORY
 from tests.device.model import PROCESSORS, RESIDENT_THREADS
@@ -109,18 +112,20 @@ def hard_graph():
 
 @pytest.fixture
 def all_work_is_large(monkeypatch):
+    backend_for = Resources.backend_for
     monkeypatch.setattr(tree_engine, "_WORK_BEFORE_GPU", 20)
-    monkeypatch.setattr(Tree, "work_left", lambda _: 1e12)
+    monkeypatch.setattr(Resources, "backend_for", lambda own, _: backend_for(own, 1e12))
 
 
 @pytest.mark.slow_when_emulated
-@pytest.mark.parametrize("model", [hard_graph(), knapsacks(24)])
-def test_auto_moves_a_large_search_to_the_gpu(cupy, all_work_is_large, model):
-    expected = solve(model, method="dd", backend="numpy").objective
+@pytest.mark.parametrize("model", [hard_graph(), covering(100, 400, 0.05, seed=1)])
+def test_auto_moves_a_large_search_to_the_gpu(cupy, all_work_is_large, monkeypatch, model):
+    monkeypatch.setattr(priced, "THRESHOLDS", replace(priced.THRESHOLDS, least_gpu_nodes=0))
+    expected = solve(model, method="dd", backend="native").objective
     with profile() as totals:
         result = solve(model, method="dd")
     assert (result.status, result.objective, result.backend) == ("optimal", expected, "cuda")
-    assert totals.launches > 10
+    assert {"branch_packing", "bound_priced"} & set(totals.kernels)
 
 
 @pytest.mark.slow_when_emulated
