@@ -22,6 +22,8 @@ from ddgpu.io.generate import banded_cover, erdos_renyi, watts_strogatz_knapsack
 from tests import device
 from tests.device import clock, report
 
+from .families.equalities import market_split
+from .families.layers import small_rows
 from .families.priced import covering
 from .output import figure, machine, table
 from .workloads import tree_nodes
@@ -73,6 +75,10 @@ def jobs(nodes: int, scale: float) -> Iterator[Job]:
     cover = covering(sized(300), sized(3000), 0.05, seed=1)
     yield Job("priced", f"set covering, {len(cover.c):,} columns", partial(_search, cover))
     yield Job("band", f"set covering, band of {sized(50)}", partial(_search, band))
+    split = market_split(max(2, sized(7)), sized(44), 0, "under")
+    yield Job("join", f"market split, {len(split.row_upper)} rows", partial(_search, split))
+    few = small_rows(sized(100), 3, 60, seed=0)
+    yield Job("table", f"three knapsack rows, {len(few.c)} items", partial(_search, few))
 
 
 def _measured(job: Job, backend: Backend) -> tuple[float, Range]:

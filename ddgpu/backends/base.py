@@ -122,6 +122,13 @@ class Backend(ABC):
         """A contiguous array of this backend."""
         return np.ascontiguousarray(on_host(values), dtype)
 
+    def put_each(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """A kernel's named arguments, with the host's arrays as this backend's."""
+        return {
+            name: self.put(value) if isinstance(value, np.ndarray) else value
+            for name, value in arguments.items()
+        }
+
     def get(self, array: Array) -> Array:
         """An array of this backend, on the host."""
         return array

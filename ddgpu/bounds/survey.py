@@ -63,19 +63,9 @@ def survey(model: Model, options: BoundOptions, backend: str | Backend = "auto")
         relaxation = prepare(model, engine, model.lower, model.upper, options)
         name, outside = relaxation.structure.name, ~relaxation.inside
         if relaxation.is_infeasible:
+            seconds, rows = time.perf_counter() - started, (no_rows, no_rows)
             return Survey(
-                none[0],
-                lp_bound(model),
-                None,
-                None,
-                True,
-                name,
-                0,
-                0,
-                no_rows,
-                no_rows,
-                outside,
-                time.perf_counter() - started,
+                none[0], lp_bound(model), None, None, True, name, 0, 0, *rows, outside, seconds
             )
         options = replace(options, iterations=_ROOT_ITERATIONS)
         root = clipped(

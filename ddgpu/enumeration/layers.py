@@ -20,7 +20,7 @@ from ..engines.layers.duals import Dual
 from ..engines.layers.forms import RowForm, substituted
 from ..engines.layers.pricing import Pool
 from ..engines.layers.rows import RowTables
-from ..formulations.build import _Meter
+from ..formulations.build import Meter
 from ..formulations.orders import narrow_order
 from ..formulations.program import Program, tightened_bounds
 from ..formulations.stages import Staged
@@ -112,7 +112,7 @@ def _built(margin: Margin, box: Box, late: Array, context: Context, budget: floa
     steps = substituted(program, x, columns, np.ones_like(columns), free.domains.sizes[order] - 1)
     pool = Pool(np.outer(THRESHOLDS.price_factors, prices))
     batch = Staged(RowTables(RowForm(steps, hard, hard * 0.0), pool)(backend))
-    meter, left = _Meter(batch, context.memory_limit), budget
+    meter, left = Meter(batch, context.memory_limit), budget
 
     def count(nodes: int) -> None:
         nonlocal left

@@ -67,7 +67,7 @@ def build_diagram(
                 "diagram with a width"
             )
         recipe = Recipe(width, kind == "relaxed", True, is_user, bool(long_arcs))
-        meter = _Meter(batch, memory_limit)
+        meter = Meter(batch, memory_limit)
         if kernel and width and kernel.takes(width, False) and meter.allows(width):
             compiled = kernel.compile_one(batch, program.domains, recipe)
         else:
@@ -86,7 +86,7 @@ def watched_diagram(
     with engine.active():
         structure = find_structure(engine, program, for_display=True)
         batch = structure.formulate(program.domains.low[None], program.domains.high[None])
-        meter = _Meter(batch, None)
+        meter = Meter(batch, None)
 
         def both(nodes: int) -> None:
             meter(nodes)
@@ -96,7 +96,7 @@ def watched_diagram(
     return Diagram(graph, "relaxed", model, model.maximize)
 
 
-class _Meter:
+class Meter:
     """Stops a compilation before the layer that would pass the memory limit."""
 
     def __init__(self, batch: Formulation, limit: float | None) -> None:

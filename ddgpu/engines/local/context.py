@@ -38,11 +38,7 @@ class Context:
         return int(max(1, min(self.backend.walkers(), self.backend.store_bytes() // (size + 1))))
 
     def put(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        with self.backend.active():
-            return {
-                name: self.backend.put(value) if isinstance(value, np.ndarray) else value
-                for name, value in arguments.items()
-            }
+        return self.backend.put_each(arguments)
 
     def get(self, array: Array, index: Any = ...) -> Array:
         with self.backend.active():

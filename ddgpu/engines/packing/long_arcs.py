@@ -71,7 +71,7 @@ class LongArcs(Brancher):
             "side_prices": self._prices[:, packing.knapsack_rows :],
             "propagates": int(self._tactics.propagation), "lists": int(bool(self._listener)),
         }  # fmt: skip
-        loaded.backend, loaded._arguments = backend, _placed(arguments, backend)
+        loaded.backend, loaded._arguments = backend, backend.put_each(arguments)
         pays = (
             backend.name != "numpy"  # only in compiled code
             and self._words <= THRESHOLDS.reasoning_words
@@ -151,7 +151,7 @@ class LongArcs(Brancher):
 
     def heuristic(self, tree: Tree) -> Iterator[Outcome]:
         host = self.backend.host()
-        tables = _placed(row_tables(self._packing, self._unit), host)
+        tables = host.put_each(row_tables(self._packing, self._unit))
         vectors = self._prices[: THRESHOLDS.walks]
         each = [walks(host, self._packing, tables, prices, self._seed) for prices in vectors]
         for work, value, flags in map(next, itertools.cycle(each)):
@@ -173,10 +173,3 @@ class LongArcs(Brancher):
         flags = np.empty_like(in_order)
         flags[..., self._order] = in_order
         return flags
-
-
-def _placed(arguments: dict[str, Any], backend: Backend) -> dict[str, Any]:
-    return {
-        name: backend.put(value) if isinstance(value, np.ndarray) else value
-        for name, value in arguments.items()
-    }
