@@ -28,7 +28,7 @@ class LpSolution(NamedTuple):
 
 def solve_lp(
     c: Array, A: sparse.csr_array, row_lower: Array, row_upper: Array, lower: Array, upper: Array,
-    seconds: float = math.inf,
+    seconds: float = math.inf, iterations: int | None = None,
 ) -> LpSolution:  # fmt: skip
     """Maximise `c @ x`."""
     from scipy.optimize import linprog
@@ -52,7 +52,11 @@ def solve_lp(
             row_upper[equal],
             np.column_stack([lower, upper]),
             method="highs-ipm" if is_long else "highs",
-            options={"time_limit": max(deadline - time.monotonic(), 0.001), "presolve": presolve},
+            options={
+                "time_limit": max(deadline - time.monotonic(), 0.001),
+                "maxiter": iterations,
+                "presolve": presolve,
+            },
         )
         is_bounded = np.isfinite(lower).all() and np.isfinite(upper).all()
         if result.status != 2 or is_bounded:  # presolve can mistake unbounded for infeasible

@@ -12,7 +12,7 @@ from contextlib import closing
 from typing import Any
 
 from ...model.arrays import Array
-from ...search.engine import SECOND, Resources, Steps
+from ...search.engine import Resources, Steps
 from ...search.reporter import Reporter
 from ...search.run import Run
 from ...search.tree import Outcome, Tree
@@ -115,7 +115,7 @@ class PricedSearch(TreeEngine):
         if self._has_tried_duals or work > THRESHOLDS.lp_share * self.spent:
             return root
         self._has_tried_duals = True
-        prices = lp_prices(root.form, min(self.spent / SECOND, self.run.seconds_left))
+        prices = lp_prices(root.form, self.spent, self.run.seconds_left)
         yield work
         if prices is None:
             return root

@@ -18,6 +18,7 @@ from .form import FREE, Form
 from .points import Completion
 from .thresholds import THRESHOLDS, Descent
 
+_PIVOT_WORK, _PIVOT_ENTRY_WORK = 20e3, 3.0  # of the simplex method
 _LEAST_LOSS = 0.01  # of a column's worth; smaller losses are noise in the prices
 
 
@@ -96,11 +97,12 @@ def solve_node(
     ), outcome
 
 
-def lp_prices(form: Form, seconds: float) -> Array | None:
-    """The duals of the form's LP, on the rows that are priced."""
+def lp_prices(form: Form, work: float, seconds: float) -> Array | None:
+    """The duals of the form's LP, on the rows that are priced, unless they take more work."""
     own, n = form.layout.form, form.shape[1]
+    pivots = min(int(work / (_PIVOT_WORK + _PIVOT_ENTRY_WORK * own.A.nnz)), 1 << 30)
     sides = own.low * 1.0, own.high * 1.0, np.zeros(n), np.ones(n)
-    lp = solve_lp(own.weights[own.origin] * own.step, own.A * 1.0, *sides, seconds)
+    lp = solve_lp(own.weights[own.origin] * own.step, own.A * 1.0, *sides, seconds, pivots)
     if lp.x is None:
         return None
     limits = form.least_price, form.most_price
