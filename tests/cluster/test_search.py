@@ -9,7 +9,7 @@ from ddgpu.cluster import cluster_stepper
 from ddgpu.engines import packing
 from ddgpu.io.generate import erdos_renyi
 from ddgpu.model import GraphModel, Model
-from ddgpu.portfolio import Road
+from ddgpu.portfolio import Road, offers
 from ddgpu.search.engine import MILLISECOND, Resources
 from ddgpu.search.run import Limits, Run
 from ddgpu.search.tactics import Tactics
@@ -47,10 +47,11 @@ def test_workers_find_the_optimum_of_a_graph(pool, eager, tasks, backend):
     assert len(tasks()) > 1
 
 
-def test_workers_find_the_optimum_by_layers(pool, eager, tasks, backend):
+def test_workers_find_the_optimum_by_layers(pool, eager, tasks, backend, monkeypatch):
+    monkeypatch.setattr(offers, "ENGINES", ("layers",))
     rng = np.random.default_rng(0)
-    A = rng.integers(-30, 100, (4, 22))
-    c = A.sum(axis=0) + rng.integers(0, 30, 22)
+    A = rng.integers(-30, 100, (4, 26))
+    c = A.sum(axis=0) + rng.integers(0, 30, 26)
     model = Model.from_arrays(-c, A, None, A.sum(axis=1) // 2, 0, 1)
     search(model, pool.client, backend)
     assert tasks()
