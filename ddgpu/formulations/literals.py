@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model.arrays import Array, offsets, owners, spans
-from ..model.bits import bit, pack, word_count
+from ..model.bits import bit, pack, running_sets, word_count
 from .program import Program
 
 MAX_VARIABLES = 8192
@@ -93,23 +93,18 @@ class Knapsacks:
             low, high = np.where(active & larger, middle + 1, low), np.where(larger, high, middle)
         return low
 
-    def prefixes(self, entries: slice, words: int) -> Array:
-        """Running sets of literals: the entries `a:b` of a row are `prefix[a] ^ prefix[b]`."""
-        literal = self.literal[entries]
-        prefix = np.zeros((len(literal) + 1, words), np.uint64)
-        prefix[np.arange(1, len(prefix)), literal >> 6] = bit(literal)
-        return np.bitwise_xor.accumulate(prefix, axis=0, out=prefix)
-
     def conflicts(self, words: int) -> Array:
         """`[literal, word]`: the literals that each one excludes; itself too if it never fits."""
         matrix = np.zeros((64 * words, words), np.uint64)
         lengths = np.diff(self.first_entry)
-        pairs = self.first_entry[:-1][lengths == 2]
-        pairs = pairs[self.size[pairs] + self.size[pairs + 1] > self.capacity[lengths == 2]]
+        rows = np.flatnonzero(lengths > 1)
+        first = self.first_entry[rows]
+        rows = rows[self.size[first] + self.size[first + 1] > self.capacity[rows]]
+        pairs = self.first_entry[rows[lengths[rows] == 2]]
         for a, b in ((pairs, pairs + 1), (pairs + 1, pairs)):
             place = self.literal[a] * words + (self.literal[b] >> 6)
             np.bitwise_or.at(matrix.reshape(-1), place, bit(self.literal[b]))
-        self.select(np.flatnonzero(lengths > 2))._add_conflicts(matrix)
+        self.select(rows[lengths[rows] > 2])._add_conflicts(matrix)
         every = np.arange(len(matrix))
         matrix[every, every >> 6] &= ~bit(every)
         alone = self.literal[self.size > self.capacity[self.row]]
@@ -123,7 +118,7 @@ class Knapsacks:
         marks = np.arange(0, len(begin), max(1, _CHUNK_WORDS // words))
         edges = np.append(np.unique(begin[marks]), len(begin))
         for first, last in zip(edges[:-1], edges[1:], strict=True):  # noqa: RUF007
-            prefix = self.prefixes(slice(first, last), words)
+            prefix = running_sets(self.literal[first:last], words)
             entry = first + np.argsort(self.literal[first:last])
             literal, starts = np.unique(self.literal[entry], return_index=True)
             excluded = prefix[end[entry] - first] ^ prefix[begin[entry] - first]
