@@ -10,7 +10,7 @@ import platform
 import time
 from collections.abc import Iterator
 from functools import cache
-from importlib import import_module, metadata
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from .api.bounding import bound_batch
 from .api.solving import solve
 from .backends import Backend, choose_backend, thread_count
 from .backends.choice import gpu_work
+from .backends.native import host_module
 from .formulations.build import build_diagram
 from .model import BackendError, Model
 from .model.arrays import Array
@@ -73,7 +74,7 @@ def _describe(backend: Any) -> str:
     if backend.name == "numpy":
         return "the reference"
     if backend.name == "native":
-        return f"{import_module('.backends._host', __package__).instructions} instructions"
+        return f"{host_module().instructions} instructions"
     cuda = backend.xp.cuda
     try:
         card = cuda.Device(backend.device)

@@ -1,7 +1,7 @@
 import pytest
 
 from ddgpu import doctor
-from ddgpu.backends import sources
+from ddgpu.backends import native, sources
 from ddgpu.backends.reference import NumpyBackend
 
 
@@ -43,3 +43,9 @@ def test_a_kernel_that_goes_wrong_fails_the_report(monkeypatch):
     assert not is_sound
     assert "native  FAILED on the " in text
     assert "numpy   passed" in text
+
+
+def test_the_report_names_the_build_that_runs(monkeypatch):
+    pytest.importorskip("ddgpu.backends._host")
+    monkeypatch.setattr(native.host_module(), "instructions", "chosen")
+    assert "(chosen instructions)" in doctor.report()[0]
