@@ -25,7 +25,7 @@ _SINGLE = 2.0**-23  # twice what one operation in single precision can lose
 _SPLIT = 4  # parts at a time; fewer give better boxes, and more passes
 _PROBES = 8  # entries of a box, from which its longest side is guessed
 _ENTRY_BYTES, _ROW_BYTES = 80, 32  # that it takes to make an entry, and for each of its rows
-_LAYER_WORK, _ENTRY_WORK, _ROW_WORK = 100e3, 120.0, 25.0
+_LAYER_WORK, _ENTRY_WORK, _ROW_WORK = 100e3, 120.0, 12.5
 _LEAST_PRICE = 0.1  # of the dearest row's, for the shape of the boxes
 
 
@@ -72,8 +72,11 @@ class Tails:
                 else:
                     bits[layer] = 0
             is_inside[1:] = (group[1:] == group[:-1]) & (group[1:] >= 0)
-        # [depth]: at least the size of its tail. None begins within a group.
-        self._sizes = np.where(is_inside, np.inf, 2 ** np.cumsum(bits[::-1])[::-1].clip(0, 99))
+        # [depth]: at least the size of its tail, and of all layers on the way there. None begins
+        # within a group.
+        widths = 2 ** np.cumsum(bits[::-1]).clip(0, 99)
+        self._sizes = np.where(is_inside, np.inf, widths[::-1])
+        self._totals = np.cumsum(widths)[::-1]
         self._last, self._limits = slots.last, thresholds.THRESHOLDS
         self.made: dict[int, Tail | None] = {}  # None if the last variables have no setting at all
 
@@ -88,7 +91,8 @@ class Tails:
         if not least <= size <= limits.tail_ratio * demand.arrivals:
             return 0.0
         rows = np.count_nonzero((self._first < depth) & (self._last >= depth))
-        work = _LAYER_WORK * (len(self._fans) - depth) + size * (_ENTRY_WORK + _ROW_WORK * rows)
+        work = _LAYER_WORK * (len(self._fans) - depth) + _ENTRY_WORK * size
+        work += _ROW_WORK * rows * float(self._totals[depth])
         if work > limits.tail_work * MILLISECOND:
             return 0.0
         return work * (demand.memory(size * (_ENTRY_BYTES + _ROW_BYTES * rows)) >= 0)
