@@ -12,6 +12,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from ..model.arrays import Array
 from ..search.engine import MILLISECOND, Engine, Fit, Plan, Role
 from ..search.run import Run
 
@@ -24,7 +25,7 @@ class Thresholds:
     weak: float = 1 / 16  # the share of whatever is not expected to win
     minor: float = 1 / 4  # the share of whatever may win, but is not the likeliest to
     stall: float = 4  # a heuristic has stalled at this many times the work of its last success
-    urgent: float = 0.4  # of a time limit: by then heuristics have a full share, improving or not
+    urgent: float = 0.4  # of a time limit: by then the incumbent's finder has a full share
     regrowth: float = 1.5  # of an entry's work between estimates, which cost work themselves
     first_estimate: float = 30 * MILLISECOND  # before this, incumbents have not settled
     trial: float = 4000 * MILLISECOND  # a strong search is trusted this long with no end in sight
@@ -50,6 +51,7 @@ class Entry:
     said: float = 0.0  # its own latest estimate, however far that was believed
     estimated_at: float = 0.0
     improved_at: float = 0.0
+    found: Array = None  # its latest incumbent
     promised: float = math.inf  # the total by which an earlier estimate had it finished
     distrust: float = 1.0
     debt: float = 0.0  # the work that it got, each turn divided by its share at the time
@@ -109,7 +111,8 @@ def shares(entries: list[Entry], leader: Entry | None, total: float, urgency: fl
             is_improving = entry.spent <= THRESHOLDS.stall * entry.improved_at
             most = minor if is_trusted or leader else rising if general else 1.0
             own = most if is_improving else weak * max(most, minor)
-            return max(own, min(1.0, (urgency / THRESHOLDS.urgent) ** 2))
+            full = 1.0 if entry.found is entry.run.x else minor  # others may find better solutions
+            return max(own, min(full, (urgency / THRESHOLDS.urgent) ** 2))
         if entry is general:
             own = rising if is_trusted and not leader else 1.0
         elif entry.plan.role == Role.GENERAL:

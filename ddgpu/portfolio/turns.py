@@ -158,7 +158,7 @@ class Portfolio(Engine):
             self.error, engine.is_finished = self.error or error, True
         work = self._charge(entry)
         if entry.run.x is not incumbent:
-            entry.improved_at = entry.spent
+            entry.improved_at, entry.found = entry.spent, entry.run.x
         is_ahead = self.latest is None or entry.spent > self.latest.spent
         if was_open and (entry.run.is_settled or (is_ahead and entry.plan.role != Role.HEURISTIC)):
             self.latest = entry
