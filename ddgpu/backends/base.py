@@ -94,17 +94,10 @@ class Backend(ABC):
         They must be at most `room`. A backend that `leaves_spare_nodes` returns that many without
         counting them: those from `first[-1]` on are dead, in diagram 0, with states of zeros.
         """
-        groups, (states, value, exact_value, *_) = (
-            self.partition(candidates, *narrowing),
-            candidates,
-        )
+        states, value, exact_value = candidates[:3]
+        groups = self.partition(candidates, *narrowing)
         empty, count, words = self.xp.empty, len(groups.diagram), states.shape[1]
-        made = (
-            empty((count, words), np.uint64),
-            empty(count),
-            empty(count),
-            empty(count, np.int32),
-        )
+        made = empty((count, words), np.uint64), empty(count), empty(count), empty(count, np.int32)
         members = (groups.members, groups.begin, groups.end, groups.merged)
         given = (states, words, bit_words, value, exact_value, *members)
         self.launch("fold_nodes", count, *given, *made)

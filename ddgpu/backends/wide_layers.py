@@ -23,11 +23,8 @@ def unite(
     backend: Backend, candidates: Candidates, bit_words: int, narrowing: Narrowing, room: int
 ) -> United:
     """One launch for a thin layer of one diagram, and at most four. Nothing is waited for."""
-    empty, (count, words), diagrams = (
-        backend.xp.empty,
-        candidates.states.shape,
-        len(candidates.first) - 1,
-    )
+    empty, diagrams = backend.xp.empty, len(candidates.first) - 1
+    count, words = candidates.states.shape
     if count > _MAX_CANDIDATES:
         raise MemoryLimitError("a layer has about 2^31 candidates or more: give a smaller width")
     width, merges, exempt = narrowing

@@ -195,9 +195,8 @@ def _turns(program: Program, penalty: Array) -> tuple[Array, float]:
     votes = np.sign(A.data) * np.repeat(np.where(is_clique, 1.0, _MINOR_VOTE), lengths)
     votes = np.bincount(A.indices, votes, n)
     votes = np.where(votes == 0, program.weights, votes)
-    return np.where(votes < 0, -1, 1), (
-        lengths @ is_clique - 2 * _switched(A, is_clique & (lengths == 2))
-    ) / max(n, 1)
+    entries = lengths @ is_clique - 2 * _switched(A, is_clique & (lengths == 2))
+    return np.where(votes < 0, -1, 1), entries / max(n, 1)
 
 
 def _switched(A: sparse.csr_array, is_pair: Array) -> int:

@@ -16,11 +16,7 @@ from .pricing import Pool, pricing
 from .tails import Tails
 
 # Work, as in `search.engine`
-_CHILD_WORK, _WORD_WORK, _PRICE_WORK = (
-    20.0,
-    4.0,
-    0.15,
-)  # a child; each word; each price in its bounds
+_CHILD_WORK, _WORD_WORK, _PRICE_WORK = 20.0, 4.0, 0.15  # a child; each word; each of its prices
 _SORT_WORK, _MERGE_WORK, _PAIR_WORK = 150.0, 45.0, 0.15  # of dominance: a node, or a comparison
 _THIN_WORK = 60.0  # what sorting and filtering add to a child in a thin layer
 _SAMPLE = 256  # nodes, from which the range of each integer is guessed

@@ -161,11 +161,8 @@ class TableSearch(Engine):
             self._left = (work * (ROUND + _EXTRA_ITEMS) + _ROUND_WORK) * (needed - first) / ROUND
             self._is_long = turn > 0 and self._left > self._limits.bundling * MILLISECOND
             part = slice(first, first + ROUND)
-            moves, gains, is_small = (
-                items.moves[part],
-                items.gains[part],
-                cells < limits.device_cells,
-            )
+            moves, gains = items.moves[part], items.gains[part]
+            is_small = cells < limits.device_cells
             for count in table.add(self._backend_for(cells), box, moves, gains, is_small):
                 self.run.nodes += count * (cells // _CELLS_PER_NODE + 1)
                 yield count * work + _ITEM_WORK

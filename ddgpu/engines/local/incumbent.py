@@ -25,11 +25,8 @@ class Incumbent:
         lift: Callable[[Array], Array], project: Callable[[Array], Array], may_prove: bool = True,
     ) -> None:  # fmt: skip
         self._run, self._lift, self._project = run, lift, project
-        self._reporter, self._scale, self._weights = (
-            Reporter.of(run, weights, scale),
-            scale,
-            weights,
-        )
+        self._reporter = Reporter.of(run, weights, scale)
+        self._scale, self._weights = scale, weights
         self._may_prove, terms = may_prove, weights * base
         self._offset = float(terms.sum())
         self._error = 0.0 if scale.whole else 64 * tolerances.ROUNDING * float(np.abs(terms).sum())

@@ -42,11 +42,8 @@ def _greedy_factor(packing: Packing, prices: Array) -> float:
 
     Groups see only some of the conflicts, so they take too many items and set prices too high.
     """
-    cost, credit, near = (
-        prices @ packing.sizes,
-        prices @ packing.capacity,
-        as_integers(packing.conflicts),
-    )
+    cost, credit = prices @ packing.sizes, prices @ packing.capacity
+    near = as_integers(packing.conflicts)
     low, high = _LEAST_FACTOR, 1.0
     for _ in range(_GREEDY_HALVINGS):
         middle = (low + high) / 2

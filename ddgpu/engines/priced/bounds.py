@@ -23,9 +23,8 @@ class PricedBounds:
 
     def __init__(self, structure: Structure, backend: Backend, width: int) -> None:
         model, self._backend = structure.model, backend
-        self.form = form = Form.of(
-            structure.layouts[-1 if structure.layouts[-1].groups.count else 0], width
-        )
+        first, last = structure.layouts[0], structure.layouts[-1]
+        self.form = form = Form.of(last if last.groups.count else first, width)
         own, self._complete = form.layout.form, Completion(model, structure.binaries)
         self._is_binary = (model.integer & (model.upper - model.lower <= 1))[own.origin]
         self._best, self._root = Outcome(0), None
@@ -77,6 +76,5 @@ class PricedBounds:
         widths = np.minimum(layout.form.high[: layout.blocks] + 1, self.form.width)
         nodes = int(widths @ np.diff(layout.block_start)) + len(layout.groups.arcs)
         widths = np.append(widths, np.diff(layout.groups.layer_start))
-        return int(widths.max(initial=1)), nodes + self.form.shape[1] - int(
-            layout.group_start[-1]
-        ) + 1
+        loose = self.form.shape[1] - int(layout.group_start[-1])
+        return int(widths.max(initial=1)), nodes + loose + 1

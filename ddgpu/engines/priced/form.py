@@ -219,13 +219,8 @@ class Form:
         (m, n), layout = self.shape, self.layout
         longest = int(np.diff(layout.block_start)[: layout.knapsacks].max(initial=0))
         diagrams = 4 * (longest + 4) * self.width + 32 * len(layout.groups.arcs)
-        return (
-            (63 + 4 * bool(layout.groups.count)) * n
-            + 204 * m
-            + 8 * layout.form.A.nnz
-            + diagrams
-            + 576
-        )
+        column = 63 + 4 * bool(layout.groups.count)
+        return column * n + 204 * m + 8 * layout.form.A.nnz + diagrams + 576
 
 
 @lru_cache(16)

@@ -92,9 +92,8 @@ def solve_node(
     bound = math.ldexp(profits, -form.shift) + form.offset
     average = np.where(state == FREE, marginals[:, 2] / ALWAYS, state)
     step_size = float(made.reports[0, STEP_SIZE].view(np.float64))
-    return Solved(
-        form, state, prices, bound, profits, marginals[:, :2], average, step_size
-    ), outcome
+    solved = Solved(form, state, prices, bound, profits, marginals[:, :2], average, step_size)
+    return solved, outcome
 
 
 def lp_prices(form: Form, work: float, seconds: float) -> Array | None:
