@@ -143,5 +143,6 @@ def test_a_kernel_is_right_and_has_no_race_or_overrun(simulated, pytestconfig, m
             spill_all_scratch(monkeypatch)
             for launch in launches:
                 lanes, scratch_bytes = launch.team
-                other = 2 * WARP if lanes == WARP else WARP
-                replay(launch._replace(team=(other, scratch_bytes)), simulated)
+                # Twice the lanes get twice the scratch, since each lane may have its own.
+                other = (2 * WARP, 2 * scratch_bytes) if lanes == WARP else (WARP, scratch_bytes)
+                replay(launch._replace(team=other), simulated)
